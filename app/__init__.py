@@ -1,0 +1,3 @@
+"""The terminal commands, the window and the report. Not a public API."""
+
+__all__: list[str] = []

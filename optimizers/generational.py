@@ -1,0 +1,115 @@
+"""What the CMA-ES family shares: draw a generation, measure it, rank it, update."""
+
+from abc import abstractmethod
+from dataclasses import replace
+
+import numpy as np
+
+from optimizers.arrays import Matrix, State, Vector
+from optimizers.cma_core import CmaCore, default_population, default_rates
+from optimizers.strategy import SIGMA0, Insight, Outcome, Problem, Strategy, positive, save_outcomes
+
+# With a narrower search than this share of a grid step, every candidate would round to the mean.
+_LEAST_SD_IN_STEPS = 0.3
+
+
+class Generational(Strategy):
+    """A subclass chooses the sample times, and may change how candidates are drawn or ranked."""
+
+    def __init__(
+        self, problem: Problem, *, population: int | None = None, sigma0: float = SIGMA0
+    ) -> None:
+        super().__init__(problem)
+        n = problem.space.dimension
+        self._population = default_population(n) if population is None else population
+        if not isinstance(self._population, int) or not 3 <= self._population <= 1000:
+            raise ValueError(
+                f"population must be a whole number from 3 to 1000, not {population!r}."
+            )
+        self._core = CmaCore(problem.start, positive("sigma0", sigma0))
+        self._drawn: Matrix = np.empty((0, n))
+        self._candidates: Matrix = np.empty((0, n))
+        self._seconds: Vector = np.empty(0)
+        self._outcomes: list[Outcome] = []
+        self._fallback: Vector | None = None
+
+    def insight(self) -> Insight:
+        core = self._core
+        return Insight(self._space.to_real(core.mean), core.sigma, core.C.copy())
+
+    @abstractmethod
+    def _sample_times(self, candidates: Matrix) -> Vector: ...
+
+    def _draw(self) -> Matrix:
+        """The mean goes last, and takes part in the ranking, as in Zhang et al. 2017."""
+        points = self._core.sample(self._rng, self._population)
+        points[-1] = self._core.mean
+        return points
+
+    def _update(self, candidates: Matrix, costs: Vector) -> None:
+        """Learn from a generation. A cost is NaN where skipped, and infinite where rejected."""
+        ranked = int((~np.isnan(costs)).sum())
+        measured = int(np.isfinite(costs).sum())
+        if measured and ranked > 1:
+            order = np.argsort(costs, kind="stable")[:ranked]
+            rates = default_rates(self._core.n, ranked, measured)
+            self._core.update(candidates[order], rates, self._drawn[order])
+
+    def _propose(self) -> tuple[Vector, float]:
+        if not len(self._candidates):
+            self._drawn = self._draw()
+            self._candidates = self._space.repair(self._drawn)
+            self._seconds = self._sample_times(self._candidates)
+        turn = len(self._outcomes)
+        return self._candidates[turn], self._seconds[turn]
+
+    def _learn(self, point: Vector, outcome: Outcome) -> None:
+        self._outcomes.append(outcome)
+        if len(self._outcomes) == len(self._candidates):
+            self._end_generation(self._candidates, ranking_costs(self._outcomes))
+
+    def _end_generation(self, candidates: Matrix, costs: Vector) -> None:
+        self._update(candidates, costs)
+        if np.isfinite(costs).any():
+            self._fallback = candidates[np.nanargmin(costs)].copy()
+        elif np.isinf(costs).any() and self._fallback is not None:
+            # Nothing here was bearable: go back to the last point that was.
+            self._core.mean = self._fallback.copy()
+        if self._space.resolution.any():
+            self._core.widen(_LEAST_SD_IN_STEPS * self._space.unit_resolution)
+        self._drawn = self._candidates = candidates[:0]
+        self._seconds, self._outcomes = np.empty(0), []
+        self.generation += 1
+
+    def _revise(self, trial_id: int, cost: float, sd: float | None) -> None:
+        turn = trial_id - (self._told - len(self._outcomes))
+        if turn >= 0 and self._outcomes[turn].cost is not None:
+            self._outcomes[turn] = replace(self._outcomes[turn], cost=cost, sd=sd)
+
+    def _recommend(self) -> Vector:
+        return self._core.mean
+
+    def _save(self) -> State:
+        return {
+            "core": self._core.state(),
+            "drawn": self._drawn.tolist(),
+            "candidates": self._candidates.tolist(),
+            "seconds": self._seconds.tolist(),
+            "outcomes": save_outcomes(self._outcomes),
+            "fallback": None if self._fallback is None else self._fallback.tolist(),
+        }
+
+    def _load(self, own: State) -> None:
+        self._core.load(own["core"])
+        self._drawn = np.array(own["drawn"]).reshape(-1, self._core.n)
+        self._candidates = np.array(own["candidates"]).reshape(-1, self._core.n)
+        self._seconds = np.array(own["seconds"], dtype=float)
+        self._outcomes = [Outcome(**outcome) for outcome in own["outcomes"]]
+        self._fallback = None if own["fallback"] is None else np.array(own["fallback"])
+
+
+def ranking_costs(outcomes: list[Outcome]) -> Vector:
+    """Costs that sort measured trials first, rejected ones (inf) next, skipped ones (NaN) last."""
+    return np.array(
+        [o.cost if o.cost is not None else np.inf if o.rejected else np.nan for o in outcomes]
+    )

@@ -1,0 +1,1 @@
+"""From breaths to a cost."""
