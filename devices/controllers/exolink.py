@@ -1,0 +1,257 @@
+"""The host's side of ExoLink 1: acknowledged commands, read-back and a heartbeat."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from pydantic import Field
+
+from devices.connection import Connection
+from devices.controllers.base import ControllerSettings, Traits
+from devices.controllers.exolink_wire import (
+    LAST_SEQUENCE,
+    Message,
+    decode,
+    encode,
+    format_number,
+    parse_number,
+    same_as_float32,
+)
+from devices.lines import MAX_LINE_BYTES, LineSplitter
+from devices.reports import (
+    Applied,
+    Down,
+    Fault,
+    Held,
+    Late,
+    Report,
+    Stopped,
+    Telemetry,
+    Traffic,
+    Up,
+)
+from devices.settings import Context
+from devices.transports import SerialTransport
+
+REPLY_S = 0.3
+RESENDS = 3
+HELLO_S = 5.0
+# However long the watchdog, ask this often, so that a dead link is noticed within a second.
+_LONGEST_PING_S = 0.25
+_ADVICE = "Check the controller's cable, power and port."
+
+
+class ExoLinkSettings(ControllerSettings):
+    port: str = Field(min_length=1)
+    baud: int = Field(115200, gt=0)
+
+    def create(self, context: Context) -> "ExoLink":
+        transport = SerialTransport(self.port, self.baud)
+        return ExoLink(Connection(transport, context.tap), context.parameters)
+
+    def problems(self, parameters: Mapping[str, tuple[float, float]]) -> list[str]:
+        length = len("65535 SET*FFFF\n")
+        for name, (low, high) in parameters.items():
+            # Values go out with six digits of their range.
+            decimals = max(0, 5 - math.floor(math.log10(high - low)))
+            length += len(name) + 2 + max(len(f"{bound:.{decimals}f}") for bound in (low, high))
+        if length <= MAX_LINE_BYTES:
+            return []
+        return [
+            f"a SET line could take {length} bytes, and ExoLink allows {MAX_LINE_BYTES}. "
+            "Shorten the parameters' names."
+        ]
+
+
+@dataclass
+class _Request:
+    message: Message
+    sent_s: float
+    resends: int = 0
+    confirms: bool = False
+
+
+class ExoLink:
+    """One request is open at a time; a newer one takes its place, and cancels its retries."""
+
+    traits = Traits(read_back=True, watchdog=True)
+
+    def __init__(self, connection: Connection, parameters: Sequence[str]) -> None:
+        self._connection, self._parameters = connection, list(parameters)
+        self._lines = LineSplitter()
+        self._reports: list[Report] = []
+        self._request: _Request | None = None
+        self._sequence = 0
+        self._ready = False
+        self._hello_until_s = 0.0
+        self._ping_s, self._last_sent_s = _LONGEST_PING_S, 0.0
+        self._expected = "idle"
+        self._last_state = "idle"
+        self._detail = ""
+
+    def poll(self, now_s: float) -> Sequence[Report]:
+        change = self._connection.change(now_s)
+        if isinstance(change, Down):
+            self._ready, self._request = False, None
+            self._reports.append(Down(f"{change.cause} {_ADVICE}"))
+        elif change is not None:
+            self._lines = LineSplitter()
+            self._greet(now_s)
+        if data := self._connection.read():
+            dropped = self._lines.dropped
+            for line in self._lines.feed(data):
+                self._hear(line, now_s)
+            if self._lines.dropped > dropped:
+                self._reports.append(Traffic("ignored", f"A line of over {MAX_LINE_BYTES} bytes"))
+        if self._connection.is_open:
+            self._keep_talking(now_s)
+        reports, self._reports = self._reports, []
+        return reports
+
+    def apply(self, values: Mapping[str, float], now_s: float) -> None:
+        if not self._ready:
+            self._reports.append(Fault(f"The controller is not connected. {_ADVICE}"))
+            return
+        self._send("SET", {name: format_number(value) for name, value in values.items()}, now_s)
+
+    def confirm(self, now_s: float) -> None:
+        # A device that rebooted or timed out stays idle, so one fresh PING vouches for the past.
+        if self._ready:
+            self._send("PING", {}, now_s).confirms = True
+
+    def stop(self, now_s: float) -> None:
+        self._expected = "idle"
+        if self._ready:
+            self._send("STOP", {}, now_s)
+        else:  # Nothing is expected back, but a device that can still hear should stop.
+            self._write(self._next("STOP", {}), now_s)
+
+    def close(self) -> None:
+        self._connection.close()
+
+    def _next(self, word: str, fields: Mapping[str, str]) -> Message:
+        self._sequence = self._sequence % LAST_SEQUENCE + 1
+        return Message(self._sequence, word, fields)
+
+    def _send(self, word: str, fields: Mapping[str, str], now_s: float) -> _Request:
+        if self._ready and self._request is not None and self._request.resends:
+            self._reports.append(Up(self._detail))
+        self._request = _Request(self._next(word, fields), now_s)
+        self._write(self._request.message, now_s)
+        return self._request
+
+    def _write(self, message: Message, now_s: float, logged: bool = True) -> None:
+        self._last_sent_s = now_s
+        if self._connection.write(encode(message)) and logged and message.word != "PING":
+            self._reports.append(Traffic("command", str(message)))
+
+    def _greet(self, now_s: float) -> None:
+        self._ready, self._expected, self._last_state = False, "idle", "idle"
+        self._hello_until_s = now_s + HELLO_S
+        self._send("HELLO", {}, now_s)
+
+    def _keep_talking(self, now_s: float) -> None:
+        request = self._request
+        if request is None:
+            if self._ready and now_s - self._last_sent_s >= self._ping_s:
+                self._send("PING", {}, now_s)
+            elif not self._ready and now_s >= self._hello_until_s:
+                self._greet(now_s)
+        elif now_s - request.sent_s < REPLY_S:
+            pass
+        elif not self._ready and now_s >= self._hello_until_s:
+            self._connection.drop(f"No ExoLink answer on {self._connection.name}.")
+        elif self._ready and request.resends == RESENDS:
+            self._reports.append(Down(f"No reply to {request.message.word}. {_ADVICE}"))
+            self._write(self._next("STOP", {}), now_s)
+            self._greet(now_s)
+        else:
+            if self._ready and not request.resends:
+                self._reports.append(Late())
+            request.sent_s, request.resends = now_s, request.resends + 1
+            self._write(request.message, now_s, logged=self._ready)
+
+    def _hear(self, line: bytes, now_s: float) -> None:
+        reply, request = decode(line), self._request
+        if reply is None:
+            if line:
+                self._reports.append(Traffic("ignored", repr(line[:200])[2:-1]))
+        elif reply.sequence == 0 and reply.word == "DATA":
+            numbers = {name: parse_number(text) for name, text in reply.fields.items()}
+            self._reports.append(
+                Telemetry({name: math.nan if v is None else v for name, v in numbers.items()})
+            )
+        elif request is not None and reply.sequence == request.message.sequence:
+            self._request = None
+            if self._ready and request.resends:
+                self._reports.append(Up(self._detail))
+            if request.message.word != "PING":
+                self._reports.append(Traffic("reply", str(reply)))
+            self._judge(request, reply, now_s)
+
+    def _judge(self, request: _Request, reply: Message, now_s: float) -> None:
+        word = request.message.word
+        if word == "HELLO":
+            self._judge_hello(reply, now_s)
+        elif reply.word != "OK":
+            why = str(reply).split(" ", 1)[1]
+            self._reports.append(Fault(f"The controller refused {word} ({why})."))
+        elif word == "SET":
+            self._judge_set(request.message, reply)
+        else:
+            self._judge_state(request, reply.fields.get("state", "unknown"), now_s)
+
+    def _judge_hello(self, reply: Message, now_s: float) -> None:
+        names = reply.fields.get("parameters", "").split(",")
+        watchdog_ms = parse_number(reply.fields.get("watchdog_ms")) or 0
+        if reply.word != "OK" or reply.fields.get("protocol") != "1":
+            cause = f'The controller does not speak ExoLink 1: it answered "{reply}".'
+        elif sorted(names) != sorted(self._parameters):
+            cause = (
+                f"The controller's parameters are {', '.join(names)}, but the protocol's are "
+                f"{', '.join(self._parameters)}. Make the names match."
+            )
+        elif watchdog_ms <= 0:
+            cause = "The controller states no watchdog_ms. Mend its firmware."
+        else:
+            self._ready = True
+            self._ping_s = min(_LONGEST_PING_S, watchdog_ms / 4000)
+            self._detail = f"{reply.fields.get('name', 'controller')} on {self._connection.name}"
+            self._reports.append(Up(self._detail))
+            return
+        self._hello_until_s = now_s + HELLO_S
+        self._reports.append(Down(cause))
+
+    def _judge_set(self, sent: Message, reply: Message) -> None:
+        for name, text in sent.fields.items():
+            stored = parse_number(reply.fields.get(name))
+            if stored is None or not same_as_float32(float(text), stored):
+                self._reports.append(
+                    Fault(
+                        f"The controller stored {name} = {reply.fields.get(name, 'nothing')} when "
+                        f"sent {text}. If it rounds, give that parameter a resolution."
+                    )
+                )
+                return
+        self._expected = "assist"
+        self._reports.append(Applied())
+
+    def _judge_state(self, request: _Request, state: str, now_s: float) -> None:
+        was, self._last_state = self._last_state, state
+        if state == self._expected:
+            if was == "fault":
+                self._reports.append(Up(self._detail))
+            if request.message.word == "STOP":
+                self._reports.append(Stopped())
+            elif request.confirms:
+                self._reports.append(Held())
+        elif state == "fault":
+            if was != "fault":
+                self._reports.append(Down("The controller reports a fault. Check the device."))
+        elif state == "idle":
+            self._reports.append(Fault("The controller went idle: it rebooted or timed out."))
+        else:
+            self._reports.append(Fault(f'The controller is in state "{state}" unasked.'))
+            if request.message.word == "STOP":  # It ignores STOP: start over, and keep Resume shut.
+                self._reports.append(Down("The controller does not stop. Use the emergency stop."))
+                self._ready, self._hello_until_s = False, now_s + REPLY_S

@@ -1,0 +1,1 @@
+"""Files as people and carts really save them."""

@@ -1,0 +1,1 @@
+"""Sources of breaths and other signals."""

@@ -1,0 +1,1 @@
+"""An emulated controller, cart and participant."""
