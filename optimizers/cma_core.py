@@ -93,6 +93,13 @@ class CmaCore:
         white: Matrix = (steps @ self.B / self.D) @ self.B.T
         return white
 
+    def within_reach(self, point: Vector) -> Vector:
+        """A point that was not drawn, brought as near the mean as a long draw would be."""
+        step = point - self.mean
+        length = float(np.linalg.norm(self.whiten(step))) / self.sigma
+        reach = math.sqrt(self.n) + 2
+        return point if length <= reach else self.mean + step * reach / length
+
     def update(self, ranked: Matrix, rates: Rates, drawn: Matrix | None = None) -> None:
         """One generation's update from its points, best first (eqs. 41 to 47).
 

@@ -7,7 +7,16 @@ import numpy as np
 
 from optimizers.arrays import Matrix, State, Vector
 from optimizers.cma_core import CmaCore, default_population, default_rates
-from optimizers.strategy import SIGMA0, Insight, Outcome, Problem, Strategy, positive, save_outcomes
+from optimizers.strategy import (
+    SIGMA0,
+    Insight,
+    Outcome,
+    Problem,
+    Strategy,
+    positive,
+    save_outcomes,
+    whole,
+)
 
 # With a narrower search than this share of a grid step, every candidate would round to the mean.
 _LEAST_SD_IN_STEPS = 0.3
@@ -21,11 +30,8 @@ class Generational(Strategy):
     ) -> None:
         super().__init__(problem)
         n = problem.space.dimension
-        self._population = default_population(n) if population is None else population
-        if not isinstance(self._population, int) or not 3 <= self._population <= 1000:
-            raise ValueError(
-                f"population must be a whole number from 3 to 1000, not {population!r}."
-            )
+        size = default_population(n) if population is None else population
+        self._population = whole("population", size, 3, 1000)
         self._core = CmaCore(problem.start, positive("sigma0", sigma0))
         self._drawn: Matrix = np.empty((0, n))
         self._candidates: Matrix = np.empty((0, n))
@@ -64,9 +70,16 @@ class Generational(Strategy):
         return self._candidates[turn], self._seconds[turn]
 
     def _learn(self, point: Vector, outcome: Outcome) -> None:
+        turn = len(self._outcomes)
+        replaceable = self._rejections and turn < len(self._candidates)
+        if replaceable and not np.array_equal(point, self._candidates[turn]):
+            self._drawn[turn] = self._candidates[turn] = self._core.within_reach(point)
         self._outcomes.append(outcome)
-        if len(self._outcomes) == len(self._candidates):
-            self._end_generation(self._candidates, ranking_costs(self._outcomes))
+        if turn + 1 >= len(self._candidates):
+            self._all_measured()
+
+    def _all_measured(self) -> None:
+        self._end_generation(self._candidates, ranking_costs(self._outcomes))
 
     def _end_generation(self, candidates: Matrix, costs: Vector) -> None:
         self._update(candidates, costs)

@@ -42,6 +42,13 @@ class NoiseCurve:
         """The curve's value, held level beyond its ends."""
         return np.interp(seconds, self.seconds, self.sd)
 
+    def sd_in_cost_units(self, seconds: Vector, cost: float) -> Vector:
+        """The SD of measurements whose true value is near `cost`."""
+        return self.sd_at(seconds) * (abs(cost) if self.relative else 1.0)
+
+    def clamp(self, seconds: float) -> float:
+        return min(max(seconds, self.shortest_s), self.longest_s)
+
     def seconds_for(self, sd: Vector) -> Vector:
         """The shortest times that reach these errors, clamped to the curve's ends."""
         return np.interp(sd, self.sd[::-1], self.seconds[::-1])

@@ -10,16 +10,30 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from optimizers.adaptive_sampling import checked_cost_range
+from optimizers.ar_cma import ArCma
 from optimizers.arrays import State, finite_vector
 from optimizers.as_cma import AsCma
+from optimizers.bayes import Bayes
 from optimizers.cma import Cma
+from optimizers.klkg_cma import KlkgCma
 from optimizers.noise import DEFAULT_NOISE, NoiseCurve
+from optimizers.one_plus_one import OnePlusOne
+from optimizers.self_cma import SelfCma
+from optimizers.shamir import Shamir
 from optimizers.space import Constraint, Space
 from optimizers.strategy import STATE_VERSION, Problem, Strategy
+from optimizers.uh_cma import UhCma
 
 _KINDS: list[type[Strategy]] = [
     AsCma,
+    ArCma,
     Cma,
+    KlkgCma,
+    UhCma,
+    SelfCma,
+    OnePlusOne,
+    Shamir,
+    Bayes,
 ]
 STRATEGIES: Mapping[str, type[Strategy]] = MappingProxyType({kind.name: kind for kind in _KINDS})
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from optimizers.arrays import Matrix, State, Vector
 from optimizers.noise import NoiseCurve
+from optimizers.rejections import Rejections
 from optimizers.space import Space
 
 SIGMA0 = 0.3
@@ -89,13 +90,15 @@ class Strategy(ABC):
         self._rng = np.random.default_rng(problem.seed)
         self._options: State = {}
         self._told = 0
+        self._rejections = Rejections(problem.space)
         self._pending: tuple[Trial, Vector] | None = None
         self.generation = 0
 
     def ask(self) -> Trial:
         """The next trial; the same one until it is told, skipped or rejected."""
         if self._pending is None:
-            self._offer(*self._propose())
+            point, seconds = self._propose()
+            self._offer(self._rejections.avoid(point, self._rng), seconds)
         assert self._pending is not None
         return self._pending[0]
 
@@ -149,6 +152,7 @@ class Strategy(ABC):
             "told": self._told,
             "generation": self.generation,
             "pending": pending,
+            "rejected": self._rejections.points.tolist(),
             "own": self._save(),
         }
 
@@ -157,6 +161,8 @@ class Strategy(ABC):
         words = {key: int(value) for key, value in random["state"].items()}
         self._rng.bit_generator.state = {**random, "state": words}
         self._told, self.generation = state["told"], state["generation"]
+        for point in state["rejected"]:
+            self._rejections.add(np.array(point))
         self._load(state["own"])
         if state["pending"]:
             self._offer(np.array(state["pending"][0]), state["pending"][1])
@@ -169,6 +175,8 @@ class Strategy(ABC):
     def _finish(self, trial: Trial, outcome: Outcome) -> None:
         if self._pending is None or trial.id != self._pending[0].id:
             raise ValueError("That trial is not the one awaiting a result. Call ask() first.")
+        if outcome.rejected:
+            self._rejections.add(self._pending[1])
         self._learn(self._pending[1], outcome)
         self._pending = None
         self._told += 1
@@ -179,7 +187,10 @@ class Strategy(ABC):
 
     @abstractmethod
     def _learn(self, point: Vector, outcome: Outcome) -> None:
-        """Take in trial number `self._told`, and advance `generation` where one ends."""
+        """Take in trial number `self._told`, and advance `generation` where one ends.
+
+        `point` is what was applied: not the proposal, if that lay on a rejected point.
+        """
 
     def _revise(self, trial_id: int, cost: float, sd: float | None) -> None:  # noqa: B027
         """Strategies that use each cost at once, and keep none, have nothing to replace."""
@@ -202,6 +213,20 @@ def positive(name: str, value: Any) -> float:
     if not number or not 0 < value < math.inf:
         raise ValueError(f"{name} must be a positive number, not {value!r}.")
     return float(value)
+
+
+def whole(name: str, value: Any, least: int, most: int) -> int:
+    """An option's value as an integer, or a ValueError that names it."""
+    if not isinstance(value, int) or isinstance(value, bool) or not least <= value <= most:
+        raise ValueError(f"{name} must be a whole number from {least} to {most}, not {value!r}.")
+    return value
+
+
+def one_of(name: str, value: Any, choices: tuple[str, ...]) -> str:
+    """An option's value as one of these words, or a ValueError that lists them."""
+    if value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(choices)}, not {value!r}.")
+    return str(value)
 
 
 def save_outcomes(outcomes: list[Outcome]) -> list[State]:
