@@ -49,5 +49,6 @@ SOURCES: Registry[SourceSettings] = Registry(
     "exoloop.sources",
     {
         "omnia": "devices.metabolics.omnia:OmniaSettings",
+        "none": "devices.metabolics.none:NoSourceSettings",
     },
 )
