@@ -42,6 +42,9 @@ CONTROLLERS: Registry[ControllerSettings] = Registry(
     "exoloop.controllers",
     {
         "exolink": "devices.controllers.exolink:ExoLinkSettings",
+        "serial-text": "devices.controllers.serial_text:SerialTextSettings",
+        "udp": "devices.controllers.udp:UdpSettings",
+        "manual": "devices.controllers.manual:ManualSettings",
     },
 )
 SOURCES: Registry[SourceSettings] = Registry(
@@ -49,6 +52,10 @@ SOURCES: Registry[SourceSettings] = Registry(
     "exoloop.sources",
     {
         "omnia": "devices.metabolics.omnia:OmniaSettings",
+        "file": "devices.metabolics.watched:WatchedSettings",
+        "serial": "devices.metabolics.serial_lines:SerialLinesSettings",
+        "lsl": "devices.metabolics.lsl:LslSettings",
+        "playback": "devices.metabolics.playback:PlaybackSettings",
         "none": "devices.metabolics.none:NoSourceSettings",
     },
 )

@@ -11,9 +11,9 @@ from devices.errors import InputError
 from devices.files.cells import Vector, is_blank
 from devices.files.choice import Chooser, Taken
 from devices.files.sheets import Row, layouts
-from devices.files.tables import MAX_COLUMNS, Table, find_tables
+from devices.files.tables import Table, find_tables
 from devices.files.text import read_bytes
-from devices.files.units import check_quantities, known_units
+from devices.files.units import known_columns, known_units
 
 MAX_EXPORT_BYTES = 200 * 2**20
 # A second table this long, and half as long as the first, could be the one that is meant.
@@ -69,15 +69,6 @@ def parse_export(
         return _export(chosen, Chooser(chosen, named, given).choose(), notes[:10])
     except InputError as error:
         raise InputError(f"{name}: {str(error).rstrip('.')}.") from error
-
-
-def known_columns(columns: Mapping[str, str | int]) -> dict[str, str]:
-    check_quantities(columns)
-    named = {quantity: str(column).strip()[:80] for quantity, column in columns.items()}
-    for quantity, column in named.items():
-        if not column or (column.isdecimal() and not 1 <= int(column) <= MAX_COLUMNS):
-            raise InputError(f"The column for {quantity} must be a heading, or a number from 1.")
-    return named
 
 
 def _tables(data: bytes, named: Mapping[str, str]) -> list[Table]:

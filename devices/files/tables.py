@@ -7,10 +7,9 @@ from dataclasses import dataclass, field
 
 from devices.files.cells import cell_at, clock_s, is_blank, number
 from devices.files.sheets import Row
-from devices.files.units import SPELLINGS, UNITS, squash, unit_named
+from devices.files.units import MAX_COLUMNS, SPELLINGS, UNITS, squash, unit_named
 
 MAX_PREAMBLE_ROWS = 2000
-MAX_COLUMNS = 2000
 _UNIT_ROWS = 4
 _TIME = r"time|zeit|tid|temps|tempo|tiempo|tijd|czas|cas|aika|ido|время|時間|时间"
 _NAMES = {

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 from devices.errors import InputError, suggest
 
+MAX_COLUMNS = 2000
 _GAS = {"mL/min": 1.0, "L/min": 1000.0}
 _J_PER_KCAL = 4184.0
 # Factors to seconds, mL/min and watts. Clock times are in seconds once they are parsed.
@@ -57,15 +58,25 @@ def unit_named(quantity: str, text: str) -> str | None:
     return next((u for u in UNITS[quantity] if re.fullmatch(SPELLINGS[u], spelled)), None)
 
 
-def check_quantities(names: Mapping[str, object]) -> None:
+def _check_quantities(names: Mapping[str, object]) -> None:
     for name in names:
         if name not in UNITS:
             raise InputError(f'"{name}" is not a quantity. {suggest(name, UNITS)}')
 
 
+def known_columns(columns: Mapping[str, str | int]) -> dict[str, str]:
+    """The user's columns, each a heading or a number as text."""
+    _check_quantities(columns)
+    named = {quantity: str(column).strip()[:80] for quantity, column in columns.items()}
+    for quantity, column in named.items():
+        if not column or (column.isdecimal() and not 1 <= int(column) <= MAX_COLUMNS):
+            raise InputError(f"The column for {quantity} must be a heading, or a number from 1.")
+    return named
+
+
 def known_units(units: Mapping[str, str]) -> dict[str, str]:
     """The user's units in our spelling."""
-    check_quantities(units)
+    _check_quantities(units)
     known = {}
     for quantity, text in units.items():
         unit = "" if quantity == "signal" else unit_named(quantity, text)

@@ -1,0 +1,75 @@
+"""One delimited line per breath or sample, on a serial port."""
+
+from collections.abc import Sequence
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from devices.connection import Connection
+from devices.files.cells import cell_at, number
+from devices.lines import MAX_LINE_BYTES, LineSplitter
+from devices.metabolics.columns import StreamSettings
+from devices.metabolics.rate import RateLimit
+from devices.reports import Down, Report, Traffic
+from devices.settings import Context
+from devices.transports import SerialTransport
+
+_ADVICE = "Check the cart's cable, power, port and baud rate."
+# Bytes this soon after the port opens may be the tail of a line, with its fields shifted.
+QUIET_S = 0.1
+
+
+class SerialLinesSettings(StreamSettings):
+    port: str = Field(min_length=1)
+    baud: int = Field(9600, gt=0)
+    delimiter: str = Field(",", min_length=1, max_length=1)
+
+    @model_validator(mode="after")
+    def _numbered(self) -> Self:
+        if not all(isinstance(column, int) for column in self.columns.values()):
+            raise ValueError("columns on a serial line are numbers, counted from 1")
+        return self
+
+    def create(self, context: Context) -> "SerialLines":
+        return SerialLines(Connection(SerialTransport(self.port, self.baud), context.tap), self)
+
+
+class SerialLines:
+    def __init__(self, connection: Connection, settings: SerialLinesSettings) -> None:
+        self._connection, self._settings = connection, settings
+        self._lines, self._limit = LineSplitter(), RateLimit()
+        self._opened_s, self._in_step = 0.0, False
+
+    def poll(self, now_s: float) -> Sequence[Report]:
+        reports: list[Report] = []
+        change = self._connection.change(now_s)
+        if isinstance(change, Down):
+            reports.append(Down(f"{change.cause} {_ADVICE}"))
+        elif change is not None:
+            self._lines, self._opened_s, self._in_step = LineSplitter(), now_s, False
+            reports.append(change)
+        data = self._connection.read().replace(b"\r", b"\n")
+        if not self._in_step:
+            _, ending, rest = data.partition(b"\n")
+            if data and not ending:
+                self._opened_s = now_s
+            self._in_step, data = bool(ending) or now_s - self._opened_s >= QUIET_S, rest
+        dropped = self._lines.dropped
+        reports += [self._hear(line) for line in self._lines.feed(data) if line.strip()]
+        if self._lines.dropped > dropped:
+            reports.append(Traffic("ignored", f"From the cart: over {MAX_LINE_BYTES} bytes"))
+        return self._limit(reports, now_s)
+
+    def close(self) -> None:
+        self._connection.close()
+
+    def _hear(self, line: bytes) -> Report:
+        delimiter, columns = self._settings.delimiter, self._settings.columns
+        cells = line.decode("latin-1").split(None if delimiter == " " else delimiter)
+        values = {
+            quantity: number(str(cell_at(cells, int(column) - 1)).strip('" '))
+            for quantity, column in columns.items()
+        }
+        whole = len(cells) >= max(map(int, columns.values()))
+        reading = self._settings.reading(values) if whole else None
+        return reading or Traffic("ignored", f"From the cart: {repr(line[:200])[2:-1]}")
