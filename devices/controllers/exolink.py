@@ -246,8 +246,7 @@ class ExoLink:
             elif request.confirms:
                 self._reports.append(Held())
         elif state == "fault":
-            if was != "fault":
-                self._reports.append(Down("The controller reports a fault. Check the device."))
+            self._reports.append(Down("The controller reports a fault. Check the device."))
         elif state == "idle":
             self._reports.append(Fault("The controller went idle: it rebooted or timed out."))
         else:
