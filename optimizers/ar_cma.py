@@ -107,7 +107,9 @@ class ArCma(Generational):
         self._bound_s = self._noise.clamp(float(min(best_s, doubled)))
         least_s, most_s = np.interp(_NOISE_SHARES * self._spread, sd[::-1], self._times[::-1])
         wanted_s = float(min(max(best_s, least_s), most_s, doubled))
-        self._sample_s = self._noise.clamp(self._sample_s + _TIME_RATE * (wanted_s - self._sample_s))
+        self._sample_s = self._noise.clamp(
+            self._sample_s + _TIME_RATE * (wanted_s - self._sample_s)
+        )
 
     def _noise_sd(self, seconds: Vector) -> Vector:
         return self._noise.sd_in_cost_units(seconds, self._level)

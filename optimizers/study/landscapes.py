@@ -7,12 +7,17 @@ from functools import partial
 import numpy as np
 
 from optimizers.arrays import Matrix, Vector
+from optimizers.noise import NoiseCurve
 from optimizers.space import Space
 
 
 @dataclass(frozen=True)
 class Landscape:
-    """`cost` takes real units. Without a `start`, runs begin uniformly at random."""
+    """`cost` takes real units. Without a `start`, runs begin uniformly at random.
+
+    A test function brings its own `noise`. Its minimum is zero, so in place of 20% and 5% it has
+    `targets`: the coarse and the fine excess over the minimum.
+    """
 
     name: str
     lower: tuple[float, ...]
@@ -22,6 +27,13 @@ class Landscape:
     cost_range: tuple[float, float]
     run_min: float
     start: tuple[float, ...] | None = None
+    noise: NoiseCurve | None = None
+    targets: tuple[float, float] | None = None
+
+    @property
+    def tolerances(self) -> tuple[float, float]:
+        """How far above the minimum a cost may be, for coarse and for fine convergence."""
+        return self.targets or (0.20 * self.minimum, 0.05 * self.minimum)
 
 
 def ankle(x: Vector) -> float:
