@@ -15,6 +15,7 @@ from optimizers.arrays import State, finite_vector
 from optimizers.as_cma import AsCma
 from optimizers.bayes import Bayes
 from optimizers.cma import Cma
+from optimizers.guided import Guided
 from optimizers.klkg_cma import KlkgCma
 from optimizers.noise import DEFAULT_NOISE, NoiseCurve
 from optimizers.one_plus_one import OnePlusOne
@@ -34,6 +35,7 @@ _KINDS: list[type[Strategy]] = [
     OnePlusOne,
     Shamir,
     Bayes,
+    Guided,
 ]
 STRATEGIES: Mapping[str, type[Strategy]] = MappingProxyType({kind.name: kind for kind in _KINDS})
 

@@ -1,0 +1,35 @@
+"""The model's predictions in the operator's units."""
+
+import numpy as np
+
+from optimizers.arrays import Vector
+from optimizers.guided.model import Model
+from optimizers.space import Space
+from optimizers.strategy import Curve
+
+_BAND = np.array([0, -1.96, 1.96])
+_CURVE_POINTS = 25
+
+
+def benefit(model: Model, best: Vector, start: Vector) -> tuple[float, float, float] | None:
+    """Percent saved against the start, with a 95% interval. None where the start may cost zero."""
+    predicted, warp = model.predict(np.array([start, best])), model.evidence.warp
+    at_start, low, high = warp.cost(predicted.mean[0] + _BAND * np.sqrt(predicted.variance[0]))
+    if low <= 0 <= high:
+        return None
+    at_best = warp.cost(predicted.mean[1] - _BAND * predicted.sd_from_first()[1])
+    estimate, least, most = 100 * (at_start - at_best) / abs(at_start)
+    return float(estimate), float(least), float(most)
+
+
+def curves(model: Model, best: Vector, space: Space) -> list[Curve]:
+    """The predicted cost across each parameter's range, with the others at the recommendation."""
+    found, across = [], np.linspace(0, 1, _CURVE_POINTS)
+    for i in range(space.dimension):
+        points = np.tile(best, (_CURVE_POINTS, 1))
+        points[:, i] = across
+        predicted = model.predict(points)
+        heights = predicted.mean + _BAND[:, None] * np.sqrt(predicted.variance)
+        x = np.linspace(space.lower[i], space.upper[i], _CURVE_POINTS)
+        found.append(Curve(x.tolist(), *model.evidence.warp.cost(heights).tolist()))
+    return found

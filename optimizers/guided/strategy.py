@@ -1,0 +1,160 @@
+"""`guided` behind the ask and tell contract."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from optimizers.arrays import Matrix, State, Vector
+from optimizers.cma_core import default_population
+from optimizers.guided.display import benefit, curves
+from optimizers.guided.evidence import Evidence, Measurement
+from optimizers.guided.model import Model, prior
+from optimizers.guided.region import Comfort, Region
+from optimizers.guided.search import choose, recommend
+from optimizers.strategy import SIGMA0, Insight, Outcome, Problem, Strategy
+
+_FIRST_SAMPLE_S = 90.0
+_MEMORY = 80
+_MEMORY_PER_PARAMETER = 6
+
+
+@dataclass(frozen=True)
+class _Belief:
+    """All that follows from the saved state. Working it out draws no random number."""
+
+    model: Model
+    comfort: Comfort
+    theta: Vector
+    best: Vector
+
+
+class Guided(Strategy):
+    """Refits its model after every condition. A generation only paces the display and the log."""
+
+    name = "guided"
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        n = problem.space.dimension
+        self._region = Region(problem.space)
+        self._measurements: list[Measurement] = []
+        self._rejected: Matrix = np.empty((0, n))
+        self._clock_s = 0.0
+        self._theta = prior(n)[0]
+        self._centre = problem.start
+        self._belief: _Belief | None = None
+
+    def insight(self) -> Insight:
+        if not self._measurements:
+            return super().insight()
+        belief = self._believe()
+        model, best = belief.model, belief.best
+        cost = model.evidence.warp.cost(model.predict(best[None]).mean)
+        return Insight(
+            self.best,
+            estimates={"Predicted cost": float(cost[0])},
+            benefit=benefit(model, best, self._problem.start),
+            curves=curves(model, best, self._space),
+        )
+
+    def _propose(self) -> tuple[Vector, float]:
+        if not self._measurements:
+            noise = self._noise
+            return self._opening(), min(max(_FIRST_SAMPLE_S, noise.shortest_s), noise.longest_s)
+        belief = self._believe()
+        point, seconds = choose(belief.model, self._region, belief.comfort, belief.best, self._rng)
+        return self._space.repair(point), seconds
+
+    def _learn(self, point: Vector, outcome: Outcome) -> None:
+        if self._measurements:
+            belief = self._believe()
+            self._theta, self._centre = belief.theta, belief.best
+        if outcome.rejected:
+            self._rejected = np.vstack([self._rejected, point])
+        elif outcome.cost is not None:
+            self._make_room()
+            self._clock_s += outcome.seconds
+            self._measurements.append(
+                Measurement(
+                    self._told,
+                    point.tolist(),
+                    outcome.cost,
+                    outcome.sd,
+                    outcome.seconds,
+                    self._clock_s,
+                )
+            )
+        self._belief = None
+        self.generation = (self._told + 1) // default_population(self._space.dimension)
+
+    def _revise(self, trial_id: int, cost: float, sd: float | None) -> None:
+        for i, measurement in enumerate(self._measurements):
+            if measurement.trial == trial_id:
+                self._measurements[i] = replace(measurement, cost=cost, sd=sd)
+                self._belief = None
+
+    def _recommend(self) -> Vector:
+        if self._measurements:
+            return self._believe().best
+        return self._unrejected(self._centre, self._comfort(self._rejected[:0]))
+
+    def _believe(self) -> _Belief:
+        if self._belief is None:
+            evidence = Evidence(self._measurements, self._noise, self._clock_s)
+            model = Model(evidence, self._centre, self._theta)
+            if len(self._measurements) < 30:  # Early on, each measurement changes a great deal.
+                model = Model(evidence, self._centre, model.improved_theta())
+            comfort = self._comfort(evidence.points)
+            best = recommend(model, self._region, comfort, self._unrejected(self._centre, comfort))
+            self._belief = _Belief(model, comfort, model.improved_theta(), best)
+        return self._belief
+
+    def _comfort(self, accepted: Matrix) -> Comfort:
+        return Comfort(self._rejected, accepted)
+
+    def _opening(self) -> Vector:
+        """The start, or while nothing has been measured there, a point near it."""
+        if not self._told:
+            return self._centre
+        comfort = self._comfort(self._rejected[:0])
+        step = SIGMA0 * self._rng.standard_normal(len(self._centre))
+        return self._unrejected(self._space.repair(self._centre + step), comfort)
+
+    def _unrejected(self, point: Vector, comfort: Comfort) -> Vector:
+        """The point itself or, where it was rejected, a near one that is likely to be accepted."""
+        if comfort.allows(point[None])[0]:
+            return point
+        spread = np.geomspace(0.05, 2, 2000)[:, None]
+        steps = spread * np.random.default_rng(0).standard_normal((len(spread), len(point)))
+        measured = np.reshape([m.point for m in self._measurements], (-1, len(point)))
+        points = np.vstack([measured, self._region.feasible(point + steps)])
+        points = points[comfort.allows(points)]
+        if not len(points):
+            # Every setting of a coarse grid has been rejected; only the operator can end this.
+            return point
+        nearest: Vector = points[
+            np.argmin(comfort.risk(points) + np.linalg.norm(points - point, axis=1))
+        ]
+        return nearest
+
+    def _make_room(self) -> None:
+        """Forget the measurement that is oldest and poorest, once the memory is full."""
+        if len(self._measurements) >= _MEMORY + _MEMORY_PER_PARAMETER * self._space.dimension:
+            age = self._told - np.array([m.trial for m in self._measurements])
+            height = np.maximum(self._believe().model.fitted, 0)
+            del self._measurements[int(np.argmax(age * (height + 0.1)))]
+
+    def _save(self) -> State:
+        return {
+            "measurements": [{**vars(m), "point": list(m.point)} for m in self._measurements],
+            "rejected": self._rejected.tolist(),
+            "clock_s": self._clock_s,
+            "theta": self._theta.tolist(),
+            "centre": self._centre.tolist(),
+        }
+
+    def _load(self, own: State) -> None:
+        self._measurements = [Measurement(**fields) for fields in own["measurements"]]
+        self._rejected = np.array(own["rejected"]).reshape(-1, self._space.dimension)
+        self._clock_s = own["clock_s"]
+        self._theta, self._centre = np.array(own["theta"]), np.array(own["centre"])

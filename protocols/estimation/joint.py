@@ -1,0 +1,137 @@
+"""Costs of consecutive conditions from one fit: each begins at the level where the last ended."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from optimizers.arrays import Matrix, Vector
+from protocols.estimation.fits import Estimate
+
+# How many conditions to fit together, and how many before the last are worth revising.
+MEMORY = 10
+REVISED = 2
+
+_LEAST_BREATHS = 3
+_HUBER = 1.0
+_WILD = 5.0
+# What the participant does between conditions is unknown to within this share of the usual level.
+_BETWEEN = 0.3
+# Neighbouring breaths err alike. Their covariance is fitted as a sum of these to the lag.
+_PERSISTENCES = (0.0, 0.7, 0.93)
+_LEAST_SHARE = 0.15
+_FEW = 20
+_PRIOR_BREATHS = 40
+
+
+def joint_fit(
+    time_s: Vector, values: Vector, spans: Sequence[tuple[float, float]], tau_s: float
+) -> list[Estimate | None]:
+    """One estimate for each (start_s, end_s), in order; None where its breaths cannot give one.
+
+    The unknowns are each span's cost, the first level, and one jump in level per interval between
+    spans. A jump is held near zero over a second and is free after a pause. Breaths between spans
+    are not used.
+    """
+    estimates: list[Estimate | None] = [None] * len(spans)
+    if not spans:
+        return estimates
+    starts, ends = np.array(spans, dtype=float).T
+    owner = np.minimum(np.searchsorted(ends, time_s), len(spans) - 1)
+    used = (time_s >= starts[owner]) & (time_s <= ends[owner]) & np.isfinite(values)
+    counts = np.bincount(owner[used], minlength=len(spans))
+    if counts.max() < _LEAST_BREATHS:
+        return estimates
+    owner, usual = owner[used], float(np.median(values[used]))
+    scale = max(abs(usual), float(values[used].std())) or 1.0
+    y = (values[used] - usual) / scale
+
+    initials, prior_sd = _carry_over(starts, ends, tau_s)
+    decay = np.exp(-(time_s[used] - starts[owner]) / tau_s)
+    design = decay[:, None] * initials[owner]
+    design[np.arange(len(y)), owner] += 1 - decay
+    fit = _robust_fit(design, y, prior_sd)
+    if fit is None:
+        return estimates
+    unknowns, sd, determined = fit
+    for i in np.flatnonzero((counts >= _LEAST_BREATHS) & determined[: len(spans)]):
+        cost, initial = usual + scale * unknowns[i], usual + scale * initials[i] @ unknowns
+        estimates[i] = Estimate(float(cost), float(scale * sd[i]), float(initial))
+    return estimates
+
+
+def _carry_over(starts: Vector, ends: Vector, tau_s: float) -> tuple[Matrix, Vector]:
+    """Each span's first level as a combination of the unknowns, and the unknowns' prior SDs."""
+    count = len(starts)
+    initials, prior_sd = np.zeros((count, 2 * count)), np.full(2 * count, 1e3)
+    initials[0, count] = 1
+    for i in range(1, count):
+        kept = math.exp(-(ends[i - 1] - starts[i - 1]) / tau_s)
+        initials[i] = kept * initials[i - 1]
+        initials[i, i - 1] += 1 - kept
+        # Over a ramp the level heads for something between the two costs.
+        interval = max(starts[i] - ends[i - 1], 0) / tau_s
+        initials[i] *= math.exp(-interval)
+        initials[i, i - 1 : i + 1] -= math.expm1(-interval) / 2
+        initials[i, count + i] = 1
+        prior_sd[count + i] = _BETWEEN * math.expm1(min(interval, 8)) + 1e-6
+    return initials, prior_sd
+
+
+def _robust_fit(
+    design: Matrix, y: Vector, prior_sd: Vector
+) -> tuple[Vector, Vector, np.ndarray] | None:
+    """Huber's regression: the unknowns, their SDs, and whether the breaths determine each."""
+    weights, spread = np.ones(len(y)), 0.1
+    for _ in range(8):
+        weighted = design.T * weights
+        inverse = np.linalg.inv(weighted @ design + np.diag((spread / prior_sd) ** 2))
+        unknowns = inverse @ (weighted @ y)
+        residuals = y - design @ unknowns
+        freedom = len(y) - np.vdot(inverse, weighted @ design)
+        if freedom < 0.5:
+            return None
+        # The mean keeps the spread from collapsing where most breaths happen to be equal.
+        typical = max(1.4826 * np.median(np.abs(residuals)), 0.3 * np.abs(residuals).mean())
+        spread = max(typical * math.sqrt(len(y) / freedom), 1e-3)
+        weights = _HUBER * spread / np.maximum(np.abs(residuals), _HUBER * spread)
+
+    # Breaths lean low, so the robust level lies above the mean one, which is the true energy cost.
+    # The lean is the same in every condition, and so is measured over all of them.
+    influence = residuals * weights / (weights == 1).mean()
+    lean = np.clip(residuals, -_WILD * spread, _WILD * spread) - influence
+    unknowns[: len(unknowns) // 2 + 1] += lean.mean()
+
+    ridge = (spread / prior_sd) ** 2
+    inverse = np.linalg.inv(design.T @ design + np.diag(ridge))
+    variance = _variance(design, inverse, influence) + lean.var() / len(y)
+    variance += inverse**2 @ ridge * spread**2
+    return unknowns, np.sqrt(variance), inverse.diagonal() * ridge < 1e-4
+
+
+def _variance(design: Matrix, inverse: Matrix, residuals: Vector) -> Vector:
+    """Each unknown's variance, with the breaths' covariance a fitted sum of decaying correlations.
+
+    The terms' sizes come from the residuals' moments, allowing for what the fit has absorbed
+    (Rao's MINQUE).
+    """
+    count = len(residuals)
+    size = 1 << (2 * count).bit_length()
+    lags = np.minimum(np.arange(size), size - np.arange(size))
+    shapes = np.array(_PERSISTENCES)[:, None] ** lags
+    columns = np.fft.rfft(np.vstack([design.T, residuals]), size)
+    smeared = np.fft.irfft(np.fft.rfft(shapes)[:, None] * columns, size)[..., :count]
+    across = smeared[:, :-1]
+    absorbed = inverse @ across @ design
+
+    moments = shapes * np.maximum(count - lags, 0) @ shapes.T
+    moments += np.einsum("aij,bji->ab", absorbed, absorbed)
+    moments -= 2 * (inverse @ across).reshape(len(shapes), -1) @ across.reshape(len(shapes), -1).T
+    doubt = _PRIOR_BREATHS * np.diag(np.array(_PERSISTENCES) > 0)
+    sizes = np.linalg.solve(moments + doubt, smeared[:, -1] @ residuals)
+
+    each = np.einsum("aij,ji->ai", absorbed, inverse)
+    freedom = moments[0, 0]
+    independent = residuals @ residuals / freedom * each[0]
+    # So that 1.96 SDs stay a 95% interval when the SD itself rests on few breaths.
+    return np.asarray(np.maximum(sizes @ each, _LEAST_SHARE * independent) * (1 + _FEW / freedom))
