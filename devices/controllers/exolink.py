@@ -72,11 +72,15 @@ class _Request:
 
 
 class ExoLink:
-    """One request is open at a time; a newer one takes its place, and cancels its retries."""
+    """One request is open at a time; a newer one takes its place, and cancels its retries.
+
+    `offered` holds the parameters that the device named in its last answer to HELLO.
+    """
 
     traits = Traits(read_back=True, watchdog=True)
 
     def __init__(self, connection: Connection, parameters: Sequence[str]) -> None:
+        self.offered: list[str] | None = None
         self._connection, self._parameters = connection, list(parameters)
         self._lines = LineSplitter()
         self._reports: list[Report] = []
@@ -204,7 +208,9 @@ class ExoLink:
     def _judge_hello(self, reply: Message, now_s: float) -> None:
         names = reply.fields.get("parameters", "").split(",")
         watchdog_ms = parse_number(reply.fields.get("watchdog_ms")) or 0
-        if reply.word != "OK" or reply.fields.get("protocol") != "1":
+        speaks = reply.word == "OK" and reply.fields.get("protocol") == "1"
+        self.offered = names if speaks else None
+        if not speaks:
             cause = f'The controller does not speak ExoLink 1: it answered "{reply}".'
         elif sorted(names) != sorted(self._parameters):
             cause = (
