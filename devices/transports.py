@@ -9,6 +9,7 @@ import serial
 _READ_BYTES = 65536
 _CONNECT_S = 3.0
 _WRITE_S = 0.1
+_KEEP_ALIVE = {"TCP_KEEPIDLE": 5, "TCP_KEEPINTVL": 2, "TCP_KEEPCNT": 5}
 
 
 class Transport(Protocol):
@@ -61,6 +62,11 @@ class TcpTransport:
         except UnicodeError as error:
             raise OSError("that is not a host name") from error
         self._socket.setblocking(False)
+        # We only listen, so without probes a peer that lost power would look connected for ever.
+        self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+        for name, value in _KEEP_ALIVE.items():
+            with contextlib.suppress(AttributeError, OSError):  # Not every system has each.
+                self._socket.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), value)
 
     def read(self) -> bytes:
         try:

@@ -52,8 +52,7 @@ def layouts(data: bytes) -> Iterator[Layout]:
     lines = text.replace("\0", "").split("\n")
     for delimiter in _DELIMITERS:
         if count := text.count(delimiter):
-            if delimiter != " ":
-                _limit_cells(count)
+            _limit_cells(count)
             yield Layout([_delimited(lines, delimiter)], delimiter)
 
 

@@ -2,6 +2,7 @@
 
 import codecs
 import locale
+import os
 import re
 from pathlib import Path
 
@@ -26,12 +27,13 @@ _SAMPLE_BYTES = 65536
 def read_bytes(path: Path, limit_bytes: int) -> bytes:
     try:
         with path.open("rb") as file:
-            data = file.read(limit_bytes + 1)
+            too_large = os.fstat(file.fileno()).st_size > limit_bytes
+            data = b"" if too_large else file.read(limit_bytes + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}).") from error
     except ValueError as error:
         raise InputError(f"{str(path)!r} is not a file's name.") from error
-    if len(data) > limit_bytes:
+    if too_large or len(data) > limit_bytes:  # A pipe has no size.
         raise InputError(f"{path}: is larger than the limit of {limit_bytes / 2**20:g} MB.")
     return data
 

@@ -80,7 +80,7 @@ class Omnia:
 
     def _hear(self, message: bytes) -> list[Report]:
         try:
-            fields = wire.fields(message)
+            fields = wire.fields(message.decode(errors="replace"))
         except wire.MessageError as error:
             return [Traffic("ignored", f"From the cart: {error}")]
         result, logging_in = fields.get("result", "").upper(), self._enable_at_s < math.inf

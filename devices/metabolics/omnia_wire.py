@@ -1,5 +1,6 @@
 """COSMED OMNIA's XML messages, as other labs' clients use them. Not tried on a real cart."""
 
+import math
 import re
 from xml.etree.ElementTree import ParseError
 from xml.sax.saxutils import escape
@@ -7,6 +8,7 @@ from xml.sax.saxutils import escape
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 
+from devices.files.cells import number
 from devices.reports import Reading
 
 MAX_MESSAGE_BYTES = 65536
@@ -14,8 +16,8 @@ ENABLE = (
     b"<OmniaXB><System><EnableRealTimeInformation><Enabled>1</Enabled>"
     b"</EnableRealTimeInformation></System></OmniaXB>"
 )
-_END = re.compile(rb"</OmniaXB\s*>")
-_START = re.compile(rb"<\?xml|<!DOCTYPE|<OmniaXB")
+# A breath's element is only thought to lie under OmniaXB, so it may be a root itself.
+_ROOT = re.compile(rb"<(/?)(OmniaXB|SetRealTimeInfo)(?:\s[^<>]{0,1000}?)?(/?)>")
 
 
 class MessageError(ValueError):
@@ -36,16 +38,28 @@ class MessageSplitter:
         self._partial = b""
 
     def feed(self, data: bytes) -> list[bytes]:
-        *whole, rest = _END.split(self._partial + data)
-        if len(rest) > MAX_MESSAGE_BYTES:
+        """Whole messages. One that was cut short is dropped, and does not spoil the next."""
+        stream, messages = self._partial + data, []
+        root, start, done = None, 0, 0
+        for tag in _ROOT.finditer(stream):
+            closes, name, empty = tag.groups()
+            if closes and name == root:
+                messages.append(stream[start : tag.end()])
+                root, done = None, tag.end()
+            elif not closes and (name == b"OmniaXB" or root != b"OmniaXB"):
+                # A DTD stays with its message, which is then refused.
+                dtd = stream.find(b"<!DOCTYPE", max(start, done), tag.start())
+                root, start = name, tag.start() if dtd < 0 else dtd
+                if empty:
+                    root, done = None, tag.end()
+        self._partial = stream[done:]
+        if len(self._partial) > MAX_MESSAGE_BYTES:
             self._partial = b""
             raise MessageError(f"a message is longer than {MAX_MESSAGE_BYTES} bytes")
-        self._partial = rest
-        starts = [(_START.search(part), part) for part in whole]
-        return [part[start.start() :] + b"</OmniaXB>" for start, part in starts if start]
+        return messages
 
 
-def fields(message: bytes | str) -> dict[str, str]:
+def fields(message: str) -> dict[str, str]:
     """Each element's text by its lower-case name, at any depth; the first of a name counts."""
     if len(message) > MAX_MESSAGE_BYTES:
         raise MessageError(f"a message is longer than {MAX_MESSAGE_BYTES} bytes")
@@ -66,18 +80,14 @@ def fields(message: bytes | str) -> dict[str, str]:
 def reading(found: dict[str, str], signal_field: str) -> Reading | None:
     """The breath in a message's fields, if it holds one."""
     breath = Reading(
-        vo2=number(found.get("vo2")),
-        vco2=number(found.get("vco2")),
-        heart_rate_bpm=number(found.get("hr")) or None,
-        signal=number(found.get(signal_field.lower())),
+        vo2=_value(found.get("vo2")),
+        vco2=_value(found.get("vco2")),
+        heart_rate_bpm=_value(found.get("hr")) or None,
+        signal=_value(found.get(signal_field.lower())),
     )
     return None if breath.vo2 is None and breath.signal is None else breath
 
 
-def number(text: str | None) -> float | None:
-    """A field's value, with either decimal mark."""
-    try:
-        value = float((text or "").replace(",", "."))
-    except ValueError:
-        return None
-    return value if abs(value) < 1e15 else None
+def _value(text: str | None) -> float | None:
+    value = number(text)
+    return None if math.isnan(value) else value
