@@ -31,12 +31,7 @@ class AdaptiveSampling:
 
     def sample_times(self, candidates: ArrayLike) -> Vector:
         """Seconds for each candidate, within the ends of the noise curve."""
-        distances = self._distances(self._rows(candidates))
-        np.fill_diagonal(distances, 1.0)
-        error = self.slope * distances.min(axis=1) / (math.sqrt(2) * self._beta)  # eqs. 11, 16
-        if self._noise.relative:
-            error = error / max(abs(self.mean_cost), 1e-100)
-        return self._noise.seconds_for(error)
+        return self._times(self._rows(candidates))
 
     def update(self, candidates: ArrayLike, costs: ArrayLike) -> None:
         """Refit the local slope and mean cost to a measured generation (eqs. 17 and 18).
@@ -44,12 +39,22 @@ class AdaptiveSampling:
         As in the authors' code, the fit takes absolute differences and distances over d_max.
         """
         rows = self._rows(candidates)
-        y = finite_vector("costs", costs, len(rows))
+        self._fit(rows, finite_vector("costs", costs, len(rows)))
+
+    def _times(self, rows: Matrix) -> Vector:
+        distances = self._distances(rows)
+        distances.flat[:: len(rows) + 1] = 1.0  # No candidate is its own neighbour.
+        error = self.slope * distances.min(axis=1) / (math.sqrt(2) * self._beta)  # eqs. 11, 16
+        if self._noise.relative:
+            error = error / max(abs(self.mean_cost), 1e-100)
+        return self._noise.seconds_for(error)
+
+    def _fit(self, rows: Matrix, y: Vector) -> None:
         self.mean_cost = float(y.sum() / len(y))
         d_x = self._distances(rows).ravel()
         d_y = np.abs(y[:, None] - y).ravel()
-        if d_x.any():
-            self.slope = float(d_x @ d_y / (d_x @ d_x))
+        if spread := d_x @ d_x:
+            self.slope = float(d_x @ d_y / spread)
 
     def _rows(self, candidates: ArrayLike) -> Matrix:
         rows = np.asarray(candidates, dtype=float)

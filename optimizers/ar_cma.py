@@ -34,12 +34,14 @@ class ArCma(Generational):
         *,
         start_s: float = STANDARD_SAMPLE_S,
         weights: str = "rank",
+        time_rule: str = "banded",
         population: int | None = None,
         sigma0: float = SIGMA0,
     ) -> None:
         super().__init__(problem, population=population, sigma0=sigma0)
         noise, n = problem.noise, self._core.n
         self._proportional = one_of("weights", weights, ("rank", "proportional")) != "rank"
+        self._banded = one_of("time_rule", time_rule, ("banded", "bound")) == "banded"
         self._times = np.union1d(noise.seconds, np.geomspace(noise.shortest_s, noise.longest_s, 99))
         self._sample_s = self._bound_s = noise.clamp(positive("start_s", start_s))
         self._level = sum(problem.cost_range) / 2
@@ -105,8 +107,10 @@ class ArCma(Generational):
         gain = (b - c * sd**2) / self._times
         best_s = self._times[np.argmax(gain)] if A > 0 and gain.max() > 0 else doubled
         self._bound_s = self._noise.clamp(float(min(best_s, doubled)))
-        least_s, most_s = np.interp(_NOISE_SHARES * self._spread, sd[::-1], self._times[::-1])
-        wanted_s = float(min(max(best_s, least_s), most_s, doubled))
+        if self._banded:
+            least_s, most_s = np.interp(_NOISE_SHARES * self._spread, sd[::-1], self._times[::-1])
+            best_s = min(max(best_s, least_s), most_s)
+        wanted_s = float(min(best_s, doubled))
         self._sample_s = self._noise.clamp(
             self._sample_s + _TIME_RATE * (wanted_s - self._sample_s)
         )

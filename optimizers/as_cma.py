@@ -29,13 +29,13 @@ class AsCma(Generational):
         return replace(super().insight(), estimates=estimates)
 
     def _sample_times(self, candidates: Matrix) -> Vector:
-        return self._sampling.sample_times(candidates)
+        return self._sampling._times(candidates)
 
     def _update(self, candidates: Matrix, costs: Vector) -> None:
         super()._update(candidates, costs)
         measured = np.isfinite(costs)
-        if measured.any():
-            self._sampling.update(candidates[measured], costs[measured])
+        if np.count_nonzero(measured):
+            self._sampling._fit(candidates.compress(measured, axis=0), costs[measured])
 
     def _save(self) -> State:
         sampling = self._sampling

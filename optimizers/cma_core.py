@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -32,6 +32,14 @@ class Rates:
     c_c: float
     c_sigma: float
     d_sigma: float
+
+    @cached_property
+    def positive_weights(self) -> Vector:
+        return np.maximum(self.weights, 0)
+
+    @cached_property
+    def weight_sum(self) -> float:
+        return float(self.weights.sum())
 
 
 def rates_for(n: int, raw_weights: Vector) -> Rates:
@@ -84,8 +92,9 @@ class CmaCore:
         self._decompose()
 
     def sample(self, rng: np.random.Generator, count: int) -> Matrix:
+        """Through the symmetric root of C: B alone is arbitrary, and differs between CPUs."""
         z = rng.standard_normal((count, self.n))
-        samples: Matrix = self.mean + self.sigma * (z * self.D) @ self.B.T
+        samples: Matrix = self.mean + (z @ self.B * (self.sigma * self.D)) @ self.B.T
         return samples
 
     def whiten(self, steps: Matrix) -> Matrix:
@@ -109,8 +118,9 @@ class CmaCore:
         c_1, c_mu, c_c, c_sigma = rates.c_1, rates.c_mu, rates.c_c, rates.c_sigma
         origin = self.mean
         y = (ranked - origin) / self.sigma
-        pull = np.maximum(w, 0)
-        self.mean = origin + self.sigma * (pull @ y)
+        pull = rates.positive_weights
+        y_w = pull @ y
+        self.mean = origin + self.sigma * y_w
         self.updates += 1
 
         z = self.whiten(y)
@@ -122,6 +132,7 @@ class CmaCore:
             z = self.whiten((drawn - origin) / self.sigma)
             shrink2 = np.minimum(1, (z * z).sum(axis=1) / np.maximum(length2, 1e-100))
             y, length2 = y * np.sqrt(shrink2)[:, None], length2 * shrink2
+            y_w = pull @ y
 
         gain_sigma = math.sqrt(c_sigma * (2 - c_sigma) * mu_eff)
         self.p_sigma = (1 - c_sigma) * self.p_sigma + gain_sigma * (pull @ z)
@@ -129,10 +140,10 @@ class CmaCore:
         self.sigma *= math.exp(c_sigma / rates.d_sigma * (path / self._chi_n - 1))
         unbiased = path / math.sqrt(1 - (1 - c_sigma) ** (2 * (self.updates + 1)))
         h_sigma = float(unbiased < (1.4 + 2 / (n + 1)) * self._chi_n)
-        self.p_c = (1 - c_c) * self.p_c + h_sigma * math.sqrt(c_c * (2 - c_c) * mu_eff) * (pull @ y)
+        self.p_c = (1 - c_c) * self.p_c + h_sigma * math.sqrt(c_c * (2 - c_c) * mu_eff) * y_w
 
         w_circle = np.where(w >= 0, w, w * n / (length2 + _EPS))
-        keep = 1 + c_1 * (1 - h_sigma) * c_c * (2 - c_c) - c_1 - c_mu * w.sum()
+        keep = 1 + c_1 * (1 - h_sigma) * c_c * (2 - c_c) - c_1 - c_mu * rates.weight_sum
         C = keep * self.C + c_1 * self.p_c[:, None] * self.p_c + c_mu * (y.T * w_circle) @ y
         self.C = (C + C.T) / 2
         self._decompose()

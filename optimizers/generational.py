@@ -1,12 +1,13 @@
 """What the CMA-ES family shares: draw a generation, measure it, rank it, update."""
 
+import math
 from abc import abstractmethod
 from dataclasses import replace
 
 import numpy as np
 
 from optimizers.arrays import Matrix, State, Vector
-from optimizers.cma_core import CmaCore, default_population, default_rates
+from optimizers.cma_core import CmaCore, Rates, default_population, default_rates
 from optimizers.strategy import (
     SIGMA0,
     Insight,
@@ -36,6 +37,7 @@ class Generational(Strategy):
         self._drawn: Matrix = np.empty((0, n))
         self._candidates: Matrix = np.empty((0, n))
         self._seconds: Vector = np.empty(0)
+        self._real: Matrix | None = None  # The candidates in real units.
         self._outcomes: list[Outcome] = []
         self._fallback: Vector | None = None
 
@@ -54,24 +56,34 @@ class Generational(Strategy):
 
     def _update(self, candidates: Matrix, costs: Vector) -> None:
         """Learn from a generation. A cost is NaN where skipped, and infinite where rejected."""
-        ranked = int((~np.isnan(costs)).sum())
-        measured = int(np.isfinite(costs).sum())
+        ranked, measured = count_ranked(costs)
         if measured and ranked > 1:
-            order = np.argsort(costs, kind="stable")[:ranked]
-            rates = default_rates(self._core.n, ranked, measured)
-            self._core.update(candidates[order], rates, self._drawn[order])
+            order = costs.argsort(kind="stable")[:ranked]
+            points, drawn = candidates.take(order, axis=0), self._drawn.take(order, axis=0)
+            self._core.update(points, self._rates(ranked, measured), drawn)
+
+    def _rates(self, ranked: int, measured: int) -> Rates:
+        return default_rates(self._core.n, ranked, measured)
 
     def _propose(self) -> tuple[Vector, float]:
         if not len(self._candidates):
             self._drawn = self._draw()
             self._candidates = self._space.repair(self._drawn)
             self._seconds = self._sample_times(self._candidates)
+            self._real = self._space.to_real(self._candidates)
         turn = len(self._outcomes)
         return self._candidates[turn], self._seconds[turn]
 
+    def _to_real(self, point: Vector) -> Vector:
+        """Converting a generation at once is quicker, and holds until a point is replaced."""
+        turn = len(self._outcomes)
+        if self._real is None or turn >= len(self._real) or len(self._rejections.points):
+            return super()._to_real(point)
+        return np.array(self._real[turn])
+
     def _learn(self, point: Vector, outcome: Outcome) -> None:
         turn = len(self._outcomes)
-        replaceable = self._rejections and turn < len(self._candidates)
+        replaceable = len(self._rejections.points) and turn < len(self._candidates)
         if replaceable and not np.array_equal(point, self._candidates[turn]):
             self._drawn[turn] = self._candidates[turn] = self._core.within_reach(point)
         self._outcomes.append(outcome)
@@ -83,12 +95,13 @@ class Generational(Strategy):
 
     def _end_generation(self, candidates: Matrix, costs: Vector) -> None:
         self._update(candidates, costs)
-        if np.isfinite(costs).any():
-            self._fallback = candidates[np.nanargmin(costs)].copy()
+        least = costs.argsort(kind="stable")[0]
+        if math.isfinite(costs[least]):
+            self._fallback = candidates[least].copy()
         elif np.isinf(costs).any() and self._fallback is not None:
             # Nothing here was bearable: go back to the last point that was.
             self._core.mean = self._fallback.copy()
-        if self._space.resolution.any():
+        if self._space.has_grid:
             self._core.widen(_LEAST_SD_IN_STEPS * self._space.unit_resolution)
         self._drawn = self._candidates = candidates[:0]
         self._seconds, self._outcomes = np.empty(0), []
@@ -119,6 +132,12 @@ class Generational(Strategy):
         self._seconds = np.array(own["seconds"], dtype=float)
         self._outcomes = [Outcome(**outcome) for outcome in own["outcomes"]]
         self._fallback = None if own["fallback"] is None else np.array(own["fallback"])
+
+
+def count_ranked(costs: Vector) -> tuple[int, int]:
+    """How many trials can be ranked, and how many of those were measured."""
+    skipped, measured = np.count_nonzero(np.isnan(costs)), np.count_nonzero(np.isfinite(costs))
+    return len(costs) - int(skipped), int(measured)
 
 
 def ranking_costs(outcomes: list[Outcome]) -> Vector:

@@ -8,6 +8,7 @@ import numpy as np
 from optimizers.arrays import Matrix, State, Vector
 from optimizers.cma import Cma
 from optimizers.cma_core import CmaCore, Rates, default_rates
+from optimizers.generational import count_ranked
 from optimizers.strategy import SIGMA0, STANDARD_SAMPLE_S, Insight, Problem
 
 _LAMBDA_H = 20
@@ -28,7 +29,10 @@ class SelfCma(Cma):
         population: int | None = None,
         sigma0: float = SIGMA0,
     ) -> None:
-        super().__init__(problem, sample_s=sample_s, population=population, sigma0=sigma0)
+        # Without negative weights, as in the paper: at large rates they would break C.
+        super().__init__(
+            problem, sample_s=sample_s, update="classic", population=population, sigma0=sigma0
+        )
         rates = default_rates(self._core.n, self._population)
         # The paper starts at random rates. A session is too short to recover from bad ones.
         theta = _feasible(np.array([rates.c_1, rates.c_mu, rates.c_c]))
@@ -41,12 +45,12 @@ class SelfCma(Cma):
         return replace(super().insight(), estimates=estimates)
 
     def _update(self, candidates: Matrix, costs: Vector) -> None:
-        ranked, measured = int((~np.isnan(costs)).sum()), int(np.isfinite(costs).sum())
+        ranked, measured = count_ranked(costs)
         if not measured or ranked < 2:
             return
         order = np.argsort(costs, kind="stable")[:ranked]
         points, drawn, before = candidates[order], self._drawn[order], self._core.state()
-        rates = self._rates(_feasible(self._tuner.mean), ranked, measured)
+        rates = self._rates_at(_feasible(self._tuner.mean), ranked, measured)
         self._core.update(points, rates, drawn)
         if self._previous is not None:
             self._tune(self._previous, points)
@@ -69,16 +73,14 @@ class SelfCma(Cma):
                 losses[i] = len(latest) * (1 + outside)
                 continue
             replayed = copy(before)
-            replayed.update(points, self._rates(theta, len(points), previous["measured"]), drawn)
+            replayed.update(points, self._rates_at(theta, len(points), previous["measured"]), drawn)
             distances = (replayed.whiten(latest - replayed.mean) ** 2).sum(axis=1)
             losses[i] = distances.argsort().argsort()[: len(latest) // 2].mean()
         self._tuner.update(thetas[np.argsort(losses, kind="stable")], default_rates(3, _LAMBDA_H))
 
-    def _rates(self, theta: Vector, ranked: int, measured: int) -> Rates:
-        """Without negative weights, as in the paper: at large rates they would break C."""
-        rates = default_rates(self._core.n, ranked, measured)
+    def _rates_at(self, theta: Vector, ranked: int, measured: int) -> Rates:
         c_1, c_mu, c_c = theta.tolist()
-        return replace(rates, weights=np.maximum(rates.weights, 0), c_1=c_1, c_mu=c_mu, c_c=c_c)
+        return replace(self._rates(ranked, measured), c_1=c_1, c_mu=c_mu, c_c=c_c)
 
     def _save(self) -> State:
         return {**super()._save(), "tuner": self._tuner.state(), "previous": self._previous}

@@ -41,7 +41,7 @@ class Space:
         if (self.resolution < 0).any() or (self.resolution > self.span * (1 + 1e-9)).any():
             raise ValueError("A resolution must be positive and no larger than its range.")
         self._gridded = self.resolution > 0
-        self._has_grid = bool(self._gridded.any())
+        self.has_grid = bool(self._gridded.any())
         self.unit_resolution = self.resolution / self.span
         self._step = np.where(self._gridded, self.unit_resolution, 1.0)
         self._top = np.floor(1 / self._step + 1e-9)
@@ -63,7 +63,7 @@ class Space:
 
     def to_real(self, u: Vector) -> Vector:
         x = self.lower + u * self.span
-        if self._has_grid:  # 0.3, not 0.30000000000000004
+        if self.has_grid:  # 0.3, not 0.30000000000000004
             x[..., self._gridded] = np.vectorize(_tidy)(x[..., self._gridded])
         return np.minimum(np.maximum(x, self.lower), self.upper)
 
@@ -98,7 +98,7 @@ class Space:
         return excess
 
     def _snap(self, points: Matrix) -> Matrix:
-        if not self._has_grid:
+        if not self.has_grid:
             return points
         on_grid = np.minimum(np.rint(points / self._step), self._top) * self._step
         return np.where(self._gridded, np.minimum(on_grid, 1.0), points)
@@ -118,7 +118,7 @@ class Space:
             raise ValueError(_EMPTY)
         self._margin = min(_MARGIN, float(widest.x[n]) / 2)
         centre = np.clip(widest.x[:n], 0, 1)
-        anchor = self._nearest_on_grid(centre) if self._has_grid else centre
+        anchor = self._nearest_on_grid(centre) if self.has_grid else centre
         if anchor is None or self._excess(anchor) > 1e-9:
             raise ValueError(_EMPTY)
         self._anchor = anchor
@@ -127,7 +127,7 @@ class Space:
         nearest = self._snap(self._project(u))
         if self._excess(nearest) <= _TOLERANCE:
             return nearest
-        on_grid = self._nearest_on_grid(u) if self._has_grid else None
+        on_grid = self._nearest_on_grid(u) if self.has_grid else None
         return self._anchor if on_grid is None else on_grid
 
     def _project(self, u: Vector) -> Vector:

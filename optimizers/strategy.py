@@ -98,8 +98,7 @@ class Strategy(ABC):
         """The next trial; the same one until it is told, skipped or rejected."""
         if self._pending is None:
             point, seconds = self._propose()
-            self._offer(self._rejections.avoid(point, self._rng), seconds)
-        assert self._pending is not None
+            self._pending = self._offer(self._rejections.avoid(point, self._rng), seconds)
         return self._pending[0]
 
     def tell(
@@ -165,12 +164,15 @@ class Strategy(ABC):
             self._rejections.add(np.array(point))
         self._load(state["own"])
         if state["pending"]:
-            self._offer(np.array(state["pending"][0]), state["pending"][1])
+            self._pending = self._offer(np.array(state["pending"][0]), state["pending"][1])
 
-    def _offer(self, point: Vector, seconds: float) -> None:
-        x = self._space.to_real(point)
-        x.flags.writeable = False
-        self._pending = Trial(self._told, x, float(seconds), self.generation), point
+    def _offer(self, point: Vector, seconds: float) -> tuple[Trial, Vector]:
+        x = self._to_real(point)
+        x.setflags(write=False)
+        return Trial(self._told, x, float(seconds), self.generation), point
+
+    def _to_real(self, point: Vector) -> Vector:
+        return self._space.to_real(point)
 
     def _finish(self, trial: Trial, outcome: Outcome) -> None:
         if self._pending is None or trial.id != self._pending[0].id:

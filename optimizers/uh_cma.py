@@ -11,7 +11,6 @@ from optimizers.remeasuring import Remeasuring
 from optimizers.strategy import SIGMA0, STANDARD_SAMPLE_S, Insight, Problem, positive
 
 _THETA = 0.2
-_ALPHA_R = 1.5
 
 
 class UhCma(Remeasuring):
@@ -24,11 +23,15 @@ class UhCma(Remeasuring):
         problem: Problem,
         *,
         start_s: float = STANDARD_SAMPLE_S,
+        growth: float = 1.5,
         population: int | None = None,
         sigma0: float = SIGMA0,
     ) -> None:
         super().__init__(problem, population=population, sigma0=sigma0)
         self._sample_s = problem.noise.clamp(positive("start_s", start_s))
+        self._alpha_r = positive("growth", growth)
+        if self._alpha_r < 1:
+            raise ValueError(f"growth must be at least 1, not {growth!r}.")
         self._wanted = 0
         self._uncertainty = 0.0
 
@@ -60,9 +63,9 @@ class UhCma(Remeasuring):
         if self._uncertainty > 0:
             core = self._core
             core.sigma = min(core.sigma * (1 + 2 / (core.n + 10)), core.widest_sd / core.D[-1])
-            self._sample_s = self._noise.clamp(self._sample_s * _ALPHA_R)
+            self._sample_s = self._noise.clamp(self._sample_s * self._alpha_r)
         else:
-            self._sample_s = self._noise.clamp(self._sample_s / _ALPHA_R**0.25)
+            self._sample_s = self._noise.clamp(self._sample_s / self._alpha_r**0.25)
 
     def _save(self) -> State:
         own = {"sample_s": self._sample_s, "wanted": self._wanted, "uncertainty": self._uncertainty}

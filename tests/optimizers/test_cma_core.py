@@ -21,6 +21,16 @@ def test_the_update_equals_that_of_the_cmaes_library(n):
         np.testing.assert_allclose(ours.C, theirs._C, atol=1e-7)
 
 
+def test_samples_have_the_covariance_and_ignore_the_choice_of_eigenvectors():
+    """CPUs choose differently among equal eigenvalues, and a session must replay on any."""
+    core, axis = CmaCore(np.zeros(3), 0.5), np.array([1.0, 2.0, 2.0])
+    core.load(core.state() | {"C": np.eye(3) + np.outer(axis, axis)})
+    before = core.sample(np.random.default_rng(0), 20_000)
+    np.testing.assert_allclose(np.cov(before.T), 0.25 * core.C, atol=0.03)
+    core.B = core.B @ [[0.6, -0.8, 0], [0.8, 0.6, 0], [0, 0, -1]]
+    np.testing.assert_allclose(core.sample(np.random.default_rng(0), 20_000), before, atol=1e-12)
+
+
 def test_cma_through_ask_and_tell_follows_the_library():
     ours = create("cma", [0] * 4, [1] * 4, seed=0)
     theirs = cmaes.CMA(np.full(4, 0.5), 0.3)
