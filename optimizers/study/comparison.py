@@ -30,6 +30,21 @@ class Runs:
     def mean(self, metric: str) -> float:
         return float(self.values(metric).mean())
 
+    def curve(self, name: str) -> tuple[Vector, Vector]:
+        """The mean and SD at each moment, over the runs that have a value there."""
+        values = np.ma.masked_invalid(self.values(name))
+        return values.mean(axis=0).filled(np.nan), values.std(axis=0, ddof=1).filled(np.nan)
+
+    def overall(self, name: str) -> float:
+        """A curve's mean over all moments."""
+        means = self.curve(name)[0]
+        return float(np.nanmean(means)) if np.isfinite(means).any() else math.nan
+
+    def minutes_for(self, share: float) -> float:
+        """By when this share of the runs had converged finely; infinite if fewer ever did."""
+        minutes = np.where(self.values("fine_reached"), self.values("fine_min"), np.inf)
+        return float(np.quantile(minutes, share, method="inverted_cdf"))
+
     @property
     def reliable(self) -> bool:
         return self.mean("fine_reached") >= RELIABLE
@@ -74,6 +89,11 @@ def best_static(group: list[Runs]) -> list[Runs]:
     ]
 
 
+def rivals(group: list[Runs]) -> list[Runs]:
+    """Each method at its best time, to set against the reference."""
+    return [runs for runs in best_static(group) if runs is not reference_of(group)]
+
+
 def interval(values: Vector) -> tuple[float, float]:
     """A 95% bootstrap interval of the mean."""
     return _bounds(_resampled_means(values, 0)) if len(values) > 1 else (math.nan, math.nan)
@@ -101,7 +121,7 @@ def regret_slope(runs: Runs) -> float:
 def regret_exponent(runs: Runs, landscape: Landscape) -> float:
     """log(SR / d) / log(n) at the end: Astete-Morales et al.'s estimate of the slope."""
     excess = float(runs.values("excess")[:, -1].mean())
-    if excess <= 0 or landscape.run_min <= 1:
+    if excess <= 0 or landscape.run_min <= 1 or not landscape.targets:
         return math.nan
     return math.log(excess / len(landscape.lower)) / math.log(landscape.run_min)
 
@@ -109,7 +129,7 @@ def regret_exponent(runs: Runs, landscape: Landscape) -> float:
 def convergence_rate(runs: Runs, landscape: Landscape) -> float:
     """Morinaga et al.'s rate on a quadratic: the fall of log distance in one evaluation."""
     between = runs.mean("fine_min") - runs.mean("coarse_min")
-    if runs.mean("fine_reached") < 1 or between <= 0:
+    if not landscape.noiseless or runs.mean("fine_reached") < 1 or between <= 0:
         return math.nan
     coarse, fine = landscape.tolerances
     return math.log(coarse / fine) / 2 / between

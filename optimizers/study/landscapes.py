@@ -1,7 +1,7 @@
 """True costs for simulation: those of Martin & Collins 2026 (Table 1), and seeded bowls."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -29,6 +29,10 @@ class Landscape:
     start: tuple[float, ...] | None = None
     noise: NoiseCurve | None = None
     targets: tuple[float, float] | None = None
+
+    @property
+    def noiseless(self) -> bool:
+        return self.noise is not None and not self.noise.sd.any()
 
     @property
     def tolerances(self) -> tuple[float, float]:
@@ -82,6 +86,10 @@ LANDSCAPES = {
         Landscape("sphere-table1", (0,) * 20, (1,) * 20, sphere_table1, 0.67, (0.6, 1.3), 2000),
     ]
 }
+# The authors' code takes the minimum at a fall time of 0.1, which makes both thresholds easier.
+LANDSCAPES["ankle-authors"] = replace(
+    LANDSCAPES["ankle"], name="ankle-authors", minimum=ankle(np.array([1, 0.55, 0.2, 0.1]))
+)
 
 
 def seeded_bowl(space: Space, seed: int) -> Landscape:

@@ -86,4 +86,5 @@ def sorting_accuracy(group: np.ndarray, true: Vector, measured: Vector) -> Vecto
     middle = (sizes[rows] - 1) / 2
     a, b = true_rank - middle, rankdata(table, axis=1)[rows, true_rank] - 1 - middle
     ab, aa, bb = (np.bincount(rows, terms, len(accuracy)) for terms in (a * b, a * a, b * b))
-    return np.divide(ab, np.sqrt(aa * bb), out=accuracy, where=(sizes >= 3) & (bb > 0))
+    np.divide(ab, np.sqrt(aa * bb), out=accuracy, where=(sizes >= 3) & (bb > 0))
+    return accuracy

@@ -10,6 +10,11 @@ Design: TypeAlias = dict[str, list[Arm]]
 FOUR = "ankle", "rosenbrock", "levy", "sphere"
 STATIC_MIN = 0.5, 0.75, 1, 1.25, 1.5, 1.75, 2, 2.25, 2.5, 3, 3.5, 4, 5
 _AS_CMA = Arm("as-cma")
+_AR_CMAS = [
+    Arm("ar-cma"),
+    Arm("ar-cma", {"time_rule": "bound"}),
+    Arm("ar-cma", {"weights": "proportional"}),
+]
 _ERRORS = -0.25, -0.1, 0.1, 0.25
 _SIZES = 2, 4, 8, 16
 
@@ -40,12 +45,19 @@ PAPERS: dict[str, Design] = {
         ]
     },
     "self-cma": {
-        f"{shape}-{n}": [_single(strategy, population=100) for strategy in ("self-cma", "cma")]
+        f"{shape}-{n}": [
+            _single("self-cma", population=100),
+            _single("cma", population=100, update="classic"),
+        ]
         for shape in ("exact-sphere", "exact-rosenbrock", "ellipsoid", "sharp-ridge")
         for n in (10, 20)
     },
+    # The paper defers to Hansen's cmaes.m, where the repeats grow by 1 + 2 / (n + 10).
     "uh-cma": {
-        f"quiet-sphere-{n}": [Arm("uh-cma", {"start_s": 60, "sigma0": 0.15})] for n in _SIZES
+        f"quiet-sphere-{n}": [
+            Arm("uh-cma", {"start_s": 60, "sigma0": 0.15, "growth": round(1 + 2 / (n + 10), 3)})
+        ]
+        for n in _SIZES
     },
     "one-plus-one": {
         name: [_single("one-plus-one", resampling="none")]
@@ -63,11 +75,11 @@ PAPERS: dict[str, Design] = {
         f"noisy-sphere-{n}": [_single("shamir", probe=round(0.25 / math.sqrt(n), 4), curvature=32)]
         for n in _SIZES
     },
-    "ar-cma": {
+    "ar-cma-sphere": {
         "wide-sphere-10": [
-            Arm("ar-cma"),
-            Arm("ar-cma", {"weights": "proportional"}),
+            *_AR_CMAS,
             *map(Arm("cma").timed, (1, 10, 100, 1000)),
         ]
     },
+    "ar-cma-sessions": {name: [*_AR_CMAS, _AS_CMA, Arm("cma").timed(2)] for name in FOUR},
 }

@@ -1,0 +1,3 @@
+"""Runs a study on this machine or a cluster, keeps its results, and writes them out."""
+
+__all__: list[str] = []
