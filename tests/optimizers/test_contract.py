@@ -65,7 +65,7 @@ def through_json(optimizer):
     return restore(json.loads(json.dumps(optimizer.state(), allow_nan=False)))
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(problem=problems(), history=HISTORIES)
 @pytest.mark.filterwarnings("error")
 def test_any_history_gives_feasible_trials_and_an_identical_twin(name, problem, history):

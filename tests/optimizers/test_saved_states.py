@@ -1,0 +1,33 @@
+"""Sessions on disk hold these layouts. Never rewrite states-1.jsonl; add a file beside it."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from optimizers import create, restore
+
+FROZEN = list(map(json.loads, Path(__file__).with_name("states-1.jsonl").read_text().splitlines()))
+
+
+@pytest.mark.parametrize("frozen", FROZEN, ids=lambda frozen: frozen["state"]["strategy"])
+def test_a_state_from_the_first_release_continues_as_it_did(frozen):
+    optimizer = restore(frozen["state"])
+    for _ in range(frozen["trials"]):
+        trial = optimizer.ask()
+        optimizer.tell(trial, 0.7 + ((trial.x - [0.3, 0.2]) ** 2).sum())
+    trial = optimizer.ask()
+    assert [*trial.x, trial.seconds] == pytest.approx(frozen["then"], abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"version": 2}, "newer ExoLoop"),
+        ({"own": {}}, "not a whole"),
+        ({"strategy": "simplex"}, "no strategy"),
+    ],
+)
+def test_a_state_that_cannot_be_continued_is_refused(change, cause):
+    with pytest.raises(ValueError, match=cause):
+        restore(create("cma", [0], [1]).state() | change)
