@@ -13,15 +13,23 @@ MEMORY = 10
 REVISED = 2
 
 _LEAST_BREATHS = 3
+# In robust SDs: where a breath's pull stops growing, and where it counts as no breath at all.
 _HUBER = 1.0
 _WILD = 5.0
 # What the participant does between conditions is unknown to within this share of the usual level.
 _BETWEEN = 0.3
+# How widely the conditions' costs may scatter, in shares of that level. The prior favours the
+# least, which is already wider than assistance usually makes it.
+_SCATTERS = np.geomspace(0.25, 10, 30)
+_SCATTER_PENALTY = 4 * np.log(_SCATTERS)
 # Neighbouring breaths err alike. Their covariance is fitted as a sum of these to the lag.
 _PERSISTENCES = (0.0, 0.7, 0.93)
+# Each lasting term's share of the variance, until about this many breaths say otherwise.
+_PRIOR_SHARE = 0.05
+_PRIOR_BREATHS = 200
+# However the breaths seem to cancel, a variance keeps this share of that of independent ones.
 _LEAST_SHARE = 0.15
-_FEW = 20
-_PRIOR_BREATHS = 40
+_FEW_BREATHS = 10
 
 
 def joint_fit(
@@ -53,10 +61,13 @@ def joint_fit(
     fit = _robust_fit(design, y, prior_sd)
     if fit is None:
         return estimates
-    unknowns, sd, determined = fit
-    for i in np.flatnonzero((counts >= _LEAST_BREATHS) & determined[: len(spans)]):
+    unknowns, covariance, determined = fit
+    known = np.flatnonzero((counts >= _LEAST_BREATHS) & determined[: len(spans)])
+    if len(known) > 1:
+        unknowns, covariance = _pooled(unknowns, covariance, known)
+    for i in known:
         cost, initial = usual + scale * unknowns[i], usual + scale * initials[i] @ unknowns
-        estimates[i] = Estimate(float(cost), float(scale * sd[i]), float(initial))
+        estimates[i] = Estimate(float(cost), scale * math.sqrt(covariance[i, i]), float(initial))
     return estimates
 
 
@@ -80,8 +91,8 @@ def _carry_over(starts: Vector, ends: Vector, tau_s: float) -> tuple[Matrix, Vec
 
 def _robust_fit(
     design: Matrix, y: Vector, prior_sd: Vector
-) -> tuple[Vector, Vector, np.ndarray] | None:
-    """Huber's regression: the unknowns, their SDs, and whether the breaths determine each."""
+) -> tuple[Vector, Matrix, np.ndarray] | None:
+    """Huber's regression: the unknowns, their covariance, and which the breaths determine."""
     weights, spread = np.ones(len(y)), 0.1
     for _ in range(8):
         weighted = design.T * weights
@@ -106,7 +117,23 @@ def _robust_fit(
     inverse = np.linalg.inv(design.T @ design + np.diag(ridge))
     variance = _variance(design, inverse, influence) + lean.var() / len(y)
     variance += inverse**2 @ ridge * spread**2
-    return unknowns, np.sqrt(variance), inverse.diagonal() * ridge < 1e-4
+    factor = np.sqrt(variance / inverse.diagonal())
+    return unknowns, inverse * np.outer(factor, factor), inverse.diagonal() * ridge < 1e-4
+
+
+def _pooled(unknowns: Vector, covariance: Matrix, known: np.ndarray) -> tuple[Vector, Matrix]:
+    """The posterior, given that one person's costs scatter about a common mean (empirical Bayes).
+
+    A precise cost hardly moves. One from a few breaths, which may be off by half, moves most.
+    """
+    costs, errors = unknowns[known], covariance[np.ix_(known, known)]
+    contrasts = np.linalg.eigh(np.eye(len(known)) - 1 / len(known))[1][:, 1:]
+    variances, axes = np.linalg.eigh(contrasts.T @ errors @ contrasts)
+    contrasts = contrasts @ axes
+    seen, totals = costs @ contrasts, variances + _SCATTERS[:, None] ** 2
+    total = totals[np.argmin((np.log(totals) + seen**2 / totals).sum(axis=1) + _SCATTER_PENALTY)]
+    shared = covariance[:, known] @ contrasts
+    return unknowns - shared @ (seen / total), covariance - shared / total @ shared.T
 
 
 def _variance(design: Matrix, inverse: Matrix, residuals: Vector) -> Vector:
@@ -127,11 +154,13 @@ def _variance(design: Matrix, inverse: Matrix, residuals: Vector) -> Vector:
     moments = shapes * np.maximum(count - lags, 0) @ shapes.T
     moments += np.einsum("aij,bji->ab", absorbed, absorbed)
     moments -= 2 * (inverse @ across).reshape(len(shapes), -1) @ across.reshape(len(shapes), -1).T
-    doubt = _PRIOR_BREATHS * np.diag(np.array(_PERSISTENCES) > 0)
-    sizes = np.linalg.solve(moments + doubt, smeared[:, -1] @ residuals)
+    freedom = moments[0, 0]
+    overall = residuals @ residuals / freedom
+    prior = _PRIOR_BREATHS * (np.array(_PERSISTENCES) > 0)
+    seen = smeared[:, -1] @ residuals + prior * _PRIOR_SHARE * overall
+    sizes = np.linalg.solve(moments + np.diag(prior), seen)
 
     each = np.einsum("aij,ji->ai", absorbed, inverse)
-    freedom = moments[0, 0]
-    independent = residuals @ residuals / freedom * each[0]
+    variance = np.maximum(sizes @ each, _LEAST_SHARE * overall * each[0])
     # So that 1.96 SDs stay a 95% interval when the SD itself rests on few breaths.
-    return np.asarray(np.maximum(sizes @ each, _LEAST_SHARE * independent) * (1 + _FEW / freedom))
+    return np.asarray(variance * (1 + _FEW_BREATHS / freedom))
