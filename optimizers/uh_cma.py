@@ -23,15 +23,15 @@ class UhCma(Remeasuring):
         problem: Problem,
         *,
         start_s: float = STANDARD_SAMPLE_S,
-        growth: float = 1.5,
+        time_factor: float = 1.5,
         population: int | None = None,
         sigma0: float = SIGMA0,
     ) -> None:
         super().__init__(problem, population=population, sigma0=sigma0)
         self._sample_s = problem.noise.clamp(positive("start_s", start_s))
-        self._alpha_r = positive("growth", growth)
+        self._alpha_r = positive("time_factor", time_factor)
         if self._alpha_r < 1:
-            raise ValueError(f"growth must be at least 1, not {growth!r}.")
+            raise ValueError(f"time_factor must be at least 1, not {time_factor!r}.")
         self._wanted = 0
         self._uncertainty = 0.0
 

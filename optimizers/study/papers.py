@@ -55,7 +55,9 @@ PAPERS: dict[str, Design] = {
     # The paper defers to Hansen's cmaes.m, where the repeats grow by 1 + 2 / (n + 10).
     "uh-cma": {
         f"quiet-sphere-{n}": [
-            Arm("uh-cma", {"start_s": 60, "sigma0": 0.15, "growth": round(1 + 2 / (n + 10), 3)})
+            Arm(
+                "uh-cma", {"start_s": 60, "sigma0": 0.15, "time_factor": round(1 + 2 / (n + 10), 3)}
+            )
         ]
         for n in _SIZES
     },
