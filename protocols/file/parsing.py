@@ -1,0 +1,287 @@
+"""From a protocol's text to a checked `Protocol`, naming every mistake on the way."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NoReturn, TypeVar
+
+import numpy as np
+from pydantic import ConfigDict
+
+from devices import Context, ControllerSettings, InputError, SourceSettings
+from devices.errors import likely, suggest
+from devices.files.noise_curve import read_noise_curve
+from devices.registry import CONTROLLERS, SOURCES, Registry
+from devices.settings import LinkSettings, Table
+from optimizers import STRATEGIES, NoiseCurve
+from optimizers.noise import DEFAULT_NOISE
+from optimizers.registry import default_options
+from optimizers.space import Constraint
+from protocols.engine.ramp import gentlest_start
+from protocols.file import tables
+from protocols.file.mistakes import Mistakes
+from protocols.file.protocol import Protocol, space_of, strategy_of
+from protocols.file.rules import parse_rule
+from protocols.file.text import keep_backslashes, parse_toml
+
+T = TypeVar("T", bound=Table)
+S = TypeVar("S", bound=LinkSettings)
+
+_REQUIRED = ["participant", "parameter", "optimizer", "controller", "metabolics"]
+_LISTS = ["parameter", "constraint", "limit", "torque_profile", "phase"]
+_KNOWN = ["format", "name", *_REQUIRED, *_LISTS[1:], "cost", "safety", "simulation", "markers"]
+_MOST_ROWS = 200
+
+
+class _Absent(LinkSettings):
+    """Stands in for a driver that a stored session used, so that it opens without that driver."""
+
+    model_config = ConfigDict(extra="ignore")
+
+    def create(self, context: Context) -> NoReturn:
+        raise InputError(f'The driver "{self.kind}" is not installed, or refuses its settings.')
+
+
+class _AbsentController(_Absent, ControllerSettings): ...
+
+
+class _AbsentSource(_Absent, SourceSettings):
+    model_config = ConfigDict(extra="ignore")
+
+
+def parse_protocol(
+    text: str,
+    source: str = "protocol",
+    folder: Path = Path(),
+    stored: NoiseCurve | None = None,
+    needs_drivers: bool = True,
+) -> Protocol:
+    """`stored` is the noise curve of a session whose protocol this is: no other file is needed."""
+    text, mistakes = keep_backslashes(text), Mistakes(source)
+    try:
+        data = parse_toml(text)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    if isinstance(data.get("format"), int) and data["format"] > 1:
+        raise InputError(f"{source}: has format = {data['format']}, which needs a newer ExoLoop.")
+    _check_outline(data, mistakes)
+
+    def one(model: type[T], key: str) -> T | None:
+        absent = key in _REQUIRED and key not in data
+        return None if absent else mistakes.table(model, data.get(key, {}), f"[{key}]")
+
+    def many(model: type[T], key: str) -> list[T | None]:
+        return [mistakes.table(model, row, where) for where, row in _rows(data, key)]
+
+    header = mistakes.table(
+        tables.Header, {k: v for k, v in data.items() if k in ("format", "name")}, "the file"
+    )
+    participant = one(tables.Participant, "participant")
+    listed = many(tables.Parameter, "parameter")
+    names = [str(row.get("name")) for _, row in _rows(data, "parameter")]
+    for name in sorted({name for name in names if names.count(name) > 1} - {"None"}):
+        mistakes.add(f'parameter "{name}" is defined twice.')
+    parameters = [p for p in listed if p] if all(listed) else []
+    rules = _rules(many(tables.Constraint, "constraint"), names, mistakes)
+    feasible = bool(parameters) and _check_region(parameters, rules, mistakes)
+
+    optimizer, cost = one(tables.Optimizer, "optimizer"), one(tables.Cost, "cost")
+    noise = stored or _noise(optimizer, folder, mistakes)
+    if optimizer and _check_optimizer(optimizer, mistakes) and cost and feasible:
+        try:
+            strategy_of(parameters, rules, optimizer, cost, noise)
+        except (ValueError, TypeError) as error:
+            mistakes.add(f"[optimizer]: {error}")
+    absent = (None, None) if needs_drivers else (_AbsentController, _AbsentSource)
+    controller = _link(CONTROLLERS, data, "controller", mistakes, absent[0])
+    metabolics = _link(SOURCES, data, "metabolics", mistakes, absent[1])
+    if controller and parameters and needs_drivers:
+        for problem in controller.problems({p.name: (p.min, p.max) for p in parameters}):
+            mistakes.add(f"[controller]: {problem}")
+    if metabolics and cost and metabolics.kind == "none" and cost.signal != "rating":
+        mistakes.add(
+            '[metabolics] kind "none" measures nothing; it needs [cost] signal = "rating".'
+        )
+
+    safety, limits = one(tables.Safety, "safety"), many(tables.Limit, "limit")
+    profiles = [p for p in many(tables.TorqueProfile, "torque_profile") if p]
+    for profile in profiles:
+        for value in profile.peak_torque, profile.peak_time, profile.rise_time, profile.fall_time:
+            if isinstance(value, str) and value not in names:
+                hint = suggest(value, names)
+                mistakes.add(f'torque_profile names "{value}", which is no parameter. {hint}')
+    phases = _phases(data, parameters if feasible else [], rules, mistakes)
+    simulation, markers = one(tables.Simulation, "simulation"), one(tables.Markers, "markers")
+    mistakes.raise_any()
+    assert header and participant and optimizer and controller and metabolics
+    assert cost and safety and simulation and markers
+    return Protocol(
+        text=text,
+        folder=folder,
+        name=header.name,
+        participant=participant,
+        parameters=parameters,
+        rules=rules,
+        optimizer=optimizer,
+        noise=noise,
+        controller=controller,
+        metabolics=metabolics,
+        cost=cost,
+        safety=safety,
+        limits=[limit for limit in limits if limit],
+        torque_profiles=profiles,
+        phases=phases,
+        simulation=simulation,
+        markers=markers,
+    )
+
+
+def _check_outline(data: dict[str, Any], mistakes: Mistakes) -> None:
+    meant = set()
+    for key in [key for key in data if key not in _KNOWN]:
+        mistakes.unknown("the file", key, _KNOWN)
+        match = likely(key, _KNOWN)
+        meant.add(match)
+        if match == "format":
+            data.setdefault("format", 1)
+    for key in _REQUIRED:
+        if data.get(key, []) == [] and key not in meant:
+            mistakes.add(f"lacks {'[[parameter]]' if key in _LISTS else f'[{key}]'}.")
+    for key in _LISTS:
+        rows, most = data.get(key, []), tables.MAX_PARAMETERS if key == "parameter" else _MOST_ROWS
+        if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
+            mistakes.add(f"each {key} needs a heading in double brackets: [[{key}]].")
+            data[key] = []
+        elif len(rows) > most:
+            mistakes.add(f"has {len(rows)} [[{key}]] tables; the limit is {most}.")
+            data[key] = []
+
+
+def _rows(data: dict[str, Any], key: str) -> list[tuple[str, dict[str, Any]]]:
+    return [
+        (f'{key} "{row["name"]}"' if "name" in row else f"{key} {number}", row)
+        for number, row in enumerate(data.get(key, []), 1)
+    ]
+
+
+def _rules(
+    constraints: Sequence[tables.Constraint | None], names: list[str], mistakes: Mistakes
+) -> dict[str, Constraint]:
+    rules = {}
+    for constraint in filter(None, constraints if names else []):
+        try:
+            rules[constraint.rule] = parse_rule(constraint.rule, names)
+        except InputError as error:
+            mistakes.add(f'constraint "{constraint.rule}" {error}')
+    return rules
+
+
+def _check_region(
+    parameters: list[tables.Parameter], rules: dict[str, Constraint], mistakes: Mistakes
+) -> bool:
+    try:
+        space = space_of(parameters, list(rules.values()))
+        gentlest_start(parameters, space)
+    except ValueError as error:
+        mistakes.add(str(error))
+        return False
+    broken = space.broken_constraints(np.array([p.start for p in parameters]))
+    for index in broken:
+        mistakes.add(f'the parameters\' start values break the constraint "{list(rules)[index]}".')
+    return not broken
+
+
+def _check_optimizer(optimizer: tables.Optimizer, mistakes: Mistakes) -> bool:
+    name, extra = optimizer.strategy, optimizer.model_extra or {}
+    own = list(tables.Optimizer.model_fields)
+    if not any(optimizer.budget) and not any(key.startswith("bud") for key in extra):
+        mistakes.add('[optimizer] lacks the key "budget_min" (or "budget_generations").')
+    if name not in STRATEGIES:
+        mistakes.add(f'[optimizer]: strategy "{name}" is not known. {suggest(name, STRATEGIES)}')
+        return False
+    options = default_options(name)
+    unknown = [key for key in extra if key not in options]
+    for key in unknown:
+        if key == "sample_s":
+            mistakes.add(f'[optimizer]: "{name}" chooses its own sample times. Remove sample_s.')
+        else:
+            mistakes.unknown("[optimizer]", key, [*own, *options])
+    return not unknown
+
+
+def _noise(optimizer: tables.Optimizer | None, folder: Path, mistakes: Mistakes) -> NoiseCurve:
+    if optimizer and optimizer.noise_curve:
+        try:
+            path = folder / optimizer.noise_curve.replace("\\", "/")
+            return NoiseCurve(*read_noise_curve(path, optimizer.noise_time_unit))
+        except ValueError as error:
+            mistakes.add(f"[optimizer] noise_curve: {error}")
+    return DEFAULT_NOISE
+
+
+def _link(
+    registry: Registry[S],
+    data: dict[str, Any],
+    key: str,
+    mistakes: Mistakes,
+    absent: type[S] | None,
+) -> S | None:
+    if key not in data:
+        return None
+    table = data[key]
+    if not isinstance(table, dict) or not isinstance(table.get("kind"), str):
+        mistakes.add(f'[{key}] needs a "kind" in quotes: one of {", ".join(registry.kinds())}.')
+        return None
+    try:
+        settings = registry.settings(table["kind"])
+    except InputError as error:
+        if absent is None:
+            mistakes.add(f"[{key}]: {error}")
+            return None
+        settings = absent
+    if absent is not None and Mistakes("").table(settings, table, key) is None:
+        settings = absent
+    return mistakes.table(settings, table, f"[{key}]")
+
+
+def _phases(
+    data: dict[str, Any],
+    parameters: list[tables.Parameter],
+    rules: dict[str, Constraint],
+    mistakes: Mistakes,
+) -> list[tables.Phase]:
+    rows = _rows(data, "phase") or [("", {"kind": "optimization"})]
+    kinds = [str(row.get("kind", "")) for _, row in rows]
+    phases: list[tables.Phase] = []
+    for (where, row), kind in zip(rows, kinds, strict=True):
+        if kind not in tables.PHASES:
+            mistakes.add(f'{where}: kind cannot be "{kind}". {suggest(kind, tables.PHASES)}')
+        elif phase := mistakes.table(tables.PHASES[kind], row, where):
+            phases.append(phase)
+            if isinstance(phase, tables.ValidationPhase) and parameters:
+                _check_generic(phase.generic, where, parameters, rules, mistakes)
+    if set(kinds) <= set(tables.PHASES):
+        if kinds.count("optimization") != 1 or kinds.count("validation") > 1:
+            mistakes.add(
+                'needs one [[phase]] of kind "optimization", and at most one "validation".'
+            )
+        elif "validation" in kinds[: kinds.index("optimization")]:
+            mistakes.add("the validation phase must come after the optimization phase.")
+    return phases
+
+
+def _check_generic(
+    generic: dict[str, float],
+    where: str,
+    parameters: list[tables.Parameter],
+    rules: dict[str, Constraint],
+    mistakes: Mistakes,
+) -> None:
+    names = [p.name for p in parameters]
+    for name in [name for name in generic if name not in names]:
+        mistakes.unknown(f"{where}: generic", name, names)
+    x = np.array([generic.get(p.name, p.start) for p in parameters])
+    for p, value in zip(parameters, x, strict=True):
+        if not p.min <= value <= p.max:
+            mistakes.add(f'{where}: generic puts "{p.name}" outside {p.min:g} to {p.max:g}.')
+    for index in space_of(parameters, list(rules.values())).broken_constraints(x):
+        mistakes.add(f'{where}: generic breaks the constraint "{list(rules)[index]}".')

@@ -1,0 +1,98 @@
+"""A checked protocol."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from devices import ControllerSettings, SourceSettings
+from optimizers import NoiseCurve, Strategy, create
+from optimizers.space import Constraint, Space
+from protocols.file import tables
+
+# Only the ratio of the ends matters to a relative noise curve; this is the paper's, in W/kg.
+_TYPICAL_COSTS = {"metabolic": (2.4, 5.2), "heart_rate": (80.0, 130.0)}
+
+
+@dataclass(frozen=True)
+class Protocol:
+    """What an experiment is. Get one from `load_protocol`; `text` has the overrides applied."""
+
+    text: str
+    folder: Path
+    name: str
+    participant: tables.Participant
+    parameters: Sequence[tables.Parameter]
+    rules: Mapping[str, Constraint]
+    optimizer: tables.Optimizer
+    noise: NoiseCurve
+    controller: ControllerSettings
+    metabolics: SourceSettings
+    cost: tables.Cost
+    safety: tables.Safety
+    limits: Sequence[tables.Limit]
+    torque_profiles: Sequence[tables.TorqueProfile]
+    phases: Sequence[tables.Phase]
+    simulation: tables.Simulation
+    markers: tables.Markers
+
+    def __repr__(self) -> str:  # The text may hold a password.
+        return f"<Protocol {self.name!r}>"
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(p.name for p in self.parameters)
+
+    @cached_property
+    def space(self) -> Space:
+        return space_of(self.parameters, list(self.rules.values()))
+
+    @cached_property
+    def start(self) -> tuple[float, ...]:
+        return self.setting({})
+
+    def setting(self, values: Mapping[str, float]) -> tuple[float, ...]:
+        """The start with these values in place, on the parameters' grids."""
+        x = np.array([values.get(p.name, p.start) for p in self.parameters])
+        return self.sendable(self.space.to_real(self.space.repair(self.space.to_unit(x))))
+
+    def sendable(self, x: Sequence[float] | np.ndarray) -> tuple[float, ...]:
+        """`x` to six digits of each range: short enough for the wire, and logged as it is sent."""
+        exact, short = tuple(float(value) for value in x), []
+        for p, value in zip(self.parameters, exact, strict=True):
+            rounded = round(value, 5 - math.floor(math.log10(p.max - p.min)))
+            short.append(rounded if p.min <= rounded <= p.max and not p.resolution else value)
+        return exact if self.space.broken_constraints(np.array(short)) else tuple(short)
+
+    def create_strategy(self) -> Strategy:
+        return strategy_of(self.parameters, self.rules, self.optimizer, self.cost, self.noise)
+
+
+def space_of(parameters: Sequence[tables.Parameter], constraints: Sequence[Constraint]) -> Space:
+    lower, upper = [p.min for p in parameters], [p.max for p in parameters]
+    return Space(lower, upper, [p.resolution for p in parameters], constraints)
+
+
+def strategy_of(
+    parameters: Sequence[tables.Parameter],
+    rules: Mapping[str, Constraint],
+    optimizer: tables.Optimizer,
+    cost: tables.Cost,
+    noise: NoiseCurve,
+) -> Strategy:
+    low, high = optimizer.cost_range or _TYPICAL_COSTS.get(cost.signal, (0.6, 1.3))
+    return create(
+        optimizer.strategy,
+        [p.min for p in parameters],
+        [p.max for p in parameters],
+        [p.start for p in parameters],
+        noise=noise,
+        cost_range=(low, high) if cost.sign > 0 else (-high, -low),
+        seed=optimizer.seed,
+        resolution=[p.resolution for p in parameters],
+        constraints=list(rules.values()),
+        **(optimizer.model_extra or {}),
+    )
