@@ -1,0 +1,8 @@
+"""What an experiment is: its protocol file, its session and its log."""
+
+from devices import InputError
+from protocols.file.loading import load_protocol
+from protocols.launch import simulate
+from protocols.recording.reading import read_session
+
+__all__ = ["InputError", "load_protocol", "read_session", "simulate"]

@@ -1,0 +1,1 @@
+"""What a session shows: baselines, validation, advice, checks and calibration."""

@@ -1,0 +1,95 @@
+"""A session in a few facts, for the terminal, the window and the report."""
+
+import math
+from collections import Counter
+from dataclasses import asdict
+from typing import Any
+
+from protocols.analysis.stopping import movement
+from protocols.analysis.validation import validate
+from protocols.engine.schedule import is_complete, measured_s
+from protocols.events import Remark
+from protocols.file.protocol import Protocol
+from protocols.file.tables import OptimizationPhase, RestPhase, ValidationPhase
+from protocols.record import Record
+
+_USUAL_SAMPLE_S = 120
+
+
+def remarks(record: Record, *kinds: str) -> list[Remark]:
+    return [entry for entry in record.entries if isinstance(entry, Remark) and entry.kind in kinds]
+
+
+def summary(record: Record) -> dict[str, Any]:
+    """Plain JSON data; what is unknown is None."""
+    protocol, validation, moved = record.protocol, validate(record), movement(record)
+    facts = {
+        "name": protocol.name,
+        "participant": protocol.participant.id,
+        "simulated": record.simulated,
+        "started_utc": record.visits[0].started_utc,
+        "software_version": record.visits[-1].software,
+        "days": record.visits[-1].day + 1,
+        "complete": is_complete(record),
+        "strategy": protocol.optimizer.strategy,
+        "seed": protocol.optimizer.seed,
+        "budget_min": protocol.optimizer.budget_min,
+        "budget_generations": protocol.optimizer.budget_generations,
+        "measured_min": measured_s(record.conditions) / 60,
+        "generations": len(record.generations),
+        "conditions": len(record.conditions),
+        "statuses": dict(Counter(str(row.status) for row in record.conditions)),
+        "breaths": len(record.breaths),
+        "implausible_breaths": int((~record.breaths["used"]).sum()),
+        "cost_units": protocol.cost.units,
+        "recommendation": dict(zip(protocol.names, record.recommendation, strict=True)),
+        "movement": moved and {**asdict(moved), "settled": moved.settled},
+        "validation": validation and asdict(validation),
+        **{
+            f"{kind}s": [{"time_s": r.time_s, "text": r.text} for r in remarks(record, kind)]
+            for kind in ("fault", "warning", "note")
+        },
+    }
+    return {key: _without_nan(value) for key, value in facts.items()}
+
+
+def expected_minutes(protocol: Protocol) -> tuple[float, float]:
+    """Minutes of walking, and in all. Adaptive sample times are taken as two minutes."""
+    per_generation = 4 + int(3 * math.log(len(protocol.parameters)))
+    sample_s = (protocol.optimizer.model_extra or {}).get("sample_s") or _USUAL_SAMPLE_S
+    generation_min = per_generation * sample_s / 60
+    minutes, generations = protocol.optimizer.budget
+    optimizing = min(minutes or math.inf, (generations or math.inf) * generation_min)
+    walking = still = 0.0
+    for phase in protocol.phases:
+        if isinstance(phase, OptimizationPhase):
+            rests = math.ceil(optimizing / (phase.rest_every_min or optimizing)) - 1
+            walking += optimizing + rests * phase.settle_s / 60
+            still += rests * (phase.rest_min or 0)
+        elif isinstance(phase, ValidationPhase):
+            means = int(optimizing / generation_min)
+            count = sum(means if name == "generation-means" else 1 for name in phase.conditions)
+            walking += count * phase.repeats * phase.minutes
+        elif isinstance(phase, RestPhase):
+            walking, still = walking + phase.settle_s / 60, still + (phase.minutes or 0)
+        elif phase.kind == "standing":
+            still += phase.minutes
+        else:
+            walking += phase.minutes
+    return walking, walking + still
+
+
+def clock_text(seconds: float) -> str:
+    """As m:ss, or h:mm:ss from an hour on."""
+    minutes, rest = divmod(max(0, round(seconds)), 60)
+    return (
+        f"{minutes // 60}:{minutes % 60:02}:{rest:02}" if minutes >= 60 else f"{minutes}:{rest:02}"
+    )
+
+
+def _without_nan(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _without_nan(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_without_nan(item) for item in value]
+    return None if isinstance(value, float) and math.isnan(value) else value

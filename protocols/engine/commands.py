@@ -1,0 +1,36 @@
+"""What an operator can ask of a running session."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+
+class Command(StrEnum):
+    GO = "go"  # Start, resume, or confirm a prompt.
+    STOP = "stop"
+    PAUSE = "pause"
+    PAUSE_AFTER = "pause after this condition"
+    REDO = "redo"
+    SKIP = "skip"
+    REJECT = "reject"
+    FINISH_OPTIMIZATION = "finish optimization"
+    END = "end session"
+
+
+@dataclass(frozen=True)
+class Note:
+    text: str
+
+
+@dataclass(frozen=True)
+class Rating:
+    value: float
+
+
+@dataclass(frozen=True)
+class Alarm:
+    """A fault noticed outside the engine."""
+
+    cause: str
+
+
+Request = Command | Note | Rating | Alarm

@@ -1,0 +1,105 @@
+"""Teaches the strategy from the record. A live run, a resume and a check all take this path."""
+
+import json
+import math
+from dataclasses import asdict, dataclass
+
+from optimizers import Strategy, Trial, restore
+from protocols.analysis.baselines import Baselines
+from protocols.events import Checkpoint, Condition, Generation, Status
+from protocols.record import Record
+
+
+@dataclass(frozen=True)
+class Lesson:
+    """The strategy's next trial, and what it has to log."""
+
+    trial: Trial
+    events: list[Generation | Checkpoint]
+
+
+class Learner:
+    """Starts from the record's checkpoint, or with `afresh` from its protocol."""
+
+    def __init__(self, record: Record, afresh: bool = False) -> None:
+        self._record = record
+        checkpoint = None if afresh else record.checkpoint
+        self.learned = checkpoint.learned if checkpoint else 0
+        self.strategy: Strategy = (
+            restore(json.loads(checkpoint.state))
+            if checkpoint
+            else record.protocol_of(record.visits[0]).create_strategy()
+        )
+
+    def catch_up(self, count: int, time_s: float) -> Lesson:
+        """Learn from the first `count` conditions. This may be slow."""
+        events: list[Generation | Checkpoint] = []
+        while self.learned < count:
+            generation = self.strategy.generation
+            self.learn_next()
+            if self.strategy.generation > generation:
+                events.append(self._generation(generation, time_s))
+        trial = self.strategy.ask()
+        events.append(Checkpoint(time_s, count, self._recommendation(), self._state()))
+        return Lesson(trial, events)
+
+    def learn_next(self) -> None:
+        rows, strategy = self._record.conditions, self.strategy
+        row = rows[self.learned]
+        # Live, the next trial is drawn before each condition; keep to that order.
+        trial = strategy.ask()
+        for revision in row.revises:
+            earlier = rows[revision.condition]
+            # Later phases must not move the optimum that they are validating.
+            if earlier.kind == "optimization" and earlier.phase == row.phase:
+                strategy.revise(earlier.slot, self._told(earlier, revision.cost), revision.cost_sd)
+        if row.kind == "optimization":
+            if row.status is Status.MEASURED:
+                sd = None if math.isnan(row.first_cost_sd) else row.first_cost_sd
+                strategy.tell(trial, self._told(row, row.first_cost), sd)
+            elif row.status is Status.REJECTED:
+                strategy.reject(trial)
+            elif row.status is Status.SKIPPED or is_given_up(rows, row):
+                strategy.skip(trial)
+        self.learned += 1
+
+    def _told(self, row: Condition, cost: float) -> float:
+        """On a later day, take out the change in the standing cost since the first."""
+        if row.day:
+            baselines = Baselines(self._record.until(row.start_s))
+            shift = baselines.standing(row.day) - baselines.standing(0)
+            cost -= 0.0 if math.isnan(shift) else shift
+        return self._record.protocol.cost.sign * cost
+
+    def _recommendation(self) -> tuple[float, ...]:
+        return self._record.protocol.sendable(self.strategy.best)
+
+    def _state(self) -> str:
+        return json.dumps(self.strategy.state(), separators=(",", ":"))
+
+    def _generation(self, index: int, time_s: float) -> Generation:
+        insight = self.strategy.insight()
+        view = {
+            "estimates": {label: float(value) for label, value in insight.estimates.items()},
+            "benefit": insight.benefit and [float(value) for value in insight.benefit],
+            "curves": [asdict(curve) for curve in insight.curves],
+        }
+        return Generation(
+            time_s,
+            index,
+            self._recommendation(),
+            tuple(insight.mean.tolist()),
+            math.nan if insight.sigma is None else float(insight.sigma),
+            None if insight.covariance is None else insight.covariance.tolist(),
+            self._state(),
+            view,
+        )
+
+
+def is_given_up(rows: list[Condition], row: Condition) -> bool:
+    """A condition with no usable breath is tried once more, then left out."""
+    return row.status is Status.FAILED and any(
+        earlier.status is Status.FAILED
+        and (earlier.kind, earlier.phase, earlier.slot) == (row.kind, row.phase, row.slot)
+        for earlier in rows[: row.index]
+    )

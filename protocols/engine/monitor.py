@@ -1,0 +1,168 @@
+"""Watches the links' data, and says why the session cannot go on."""
+
+import math
+import re
+from collections.abc import Callable
+
+from devices import Down, Reading, Report, Telemetry, Up
+from devices.reports import Late, Traffic
+from protocols.estimation.screening import Screening
+from protocols.events import Breath, Event, Health, LinkChanged, Remark, Samples, Status
+from protocols.record import Record
+
+MAX_READINGS_HZ = 1000
+MAX_TELEMETRY_HZ = 2000
+MAX_CHANNELS = 64
+_RATE_WINDOW_S = 5.0
+_MOST_IGNORED = 50
+_SILENT_CHANNEL_S = 2.0
+_BATCH_S = 0.25
+_CHANNEL = re.compile(r"[A-Za-z_][\w.-]{0,63}", re.ASCII)
+
+
+class Monitor:
+    """Logs breaths, telemetry and link health. A breach is kept until `problem` has reported it."""
+
+    def __init__(self, record: Record, emit: Callable[[Event], None], now_s: float) -> None:
+        protocol = record.protocol
+        self._record, self._emit = record, emit
+        self._safety, self._limits = protocol.safety, protocol.limits
+        self._signal = protocol.cost.signal
+        self._expects_breaths = protocol.metabolics.kind != "none" or record.simulated
+        self._screening = Screening(protocol)
+        self._began_s = self._breath_s = now_s
+        self._has_breathed = False
+        self._bad_run = 0
+        self._heart_rate_s = -math.inf
+        self._channel_s: dict[str, float] = {}
+        self._breach: str | None = None
+        self._lasting: dict[object, str] = {}
+        self._batch: list[tuple[float, Telemetry]] = []
+        self._window_s = now_s
+        self._counts = {"readings": 0, "telemetry": 0, "ignored": 0}
+
+    def hear(self, link: str, report: Report, now_s: float, caveat: str = "") -> None:
+        if now_s - self._window_s >= _RATE_WINDOW_S:
+            self._window_s, self._counts = now_s, dict.fromkeys(self._counts, 0)
+        match report:
+            case Reading():
+                if self._within_rate("readings", MAX_READINGS_HZ, "The source sends"):
+                    self._hear_reading(report, now_s)
+            case Telemetry():
+                if self._within_rate("telemetry", MAX_TELEMETRY_HZ, "The controller sends"):
+                    self._hear_telemetry(report, now_s)
+            case Traffic():
+                self._counts["ignored"] += report.kind == "ignored"
+                if report.kind != "ignored" or self._counts["ignored"] <= _MOST_IGNORED:
+                    self._emit(Remark(now_s, report.kind, report.text))
+            case Up():
+                self._set_link(LinkChanged(now_s, link, Health.UP, report.detail, caveat))
+            case Late():
+                self._set_link(LinkChanged(now_s, link, Health.LATE, "A reply is late.", caveat))
+            case Down():
+                self._set_link(LinkChanged(now_s, link, Health.DOWN, report.cause, caveat))
+
+    def flush(self, now_s: float = math.inf) -> None:
+        """Log the telemetry that has waited long enough."""
+        if self._batch and now_s - self._batch[0][0] >= _BATCH_S:
+            batch, self._batch = self._batch, []
+            names = {name for _, line in batch for name in line.channels} & self._channel_s.keys()
+            columns = {n: [t.channels.get(n, math.nan) for _, t in batch] for n in sorted(names)}
+            self._emit(Samples([time_s for time_s, _ in batch], columns))
+
+    def restart(self) -> None:
+        """The operator has checked the participant, so judge breaths afresh."""
+        self._screening.forget()
+        self._bad_run = 0
+
+    def link_is_down(self, link: str) -> bool:
+        state = self._record.links.get(link)
+        return state is None or state.health is Health.DOWN
+
+    def breach(self) -> str | None:
+        """A limit that was crossed since the last call. It counts in every state."""
+        breach, self._breach = self._breach, None
+        return breach
+
+    def problem(self, now_s: float, resting: bool = False) -> str | None:
+        """What stands against walking now. At rest, the mask may be off."""
+        for link in ("controller",) if resting else ("controller", "metabolics"):
+            if self.link_is_down(link):
+                state = self._record.links.get(link)
+                return state.detail if state else f"The {link} link is not connected yet."
+        if self._lasting:
+            return next(iter(self._lasting.values()))
+        if resting:
+            return None
+        for limit in self._limits:
+            if now_s - self._channel_s.get(limit.channel, -math.inf) > _SILENT_CHANNEL_S:
+                return f'The controller sends no "{limit.channel}", so its limit cannot be checked.'
+        longest_s = self._safety.no_breath_s
+        if self._expects_breaths and now_s - self._breath_s > longest_s:
+            what = "breath" if self._signal in ("metabolic", "rating") else "reading"
+            return f"No {what} for {longest_s:g} s. Check the mask and the cart."
+        if self._expects_breaths and not self._has_breathed:
+            return "Waiting for the first breath."
+        if self._safety.max_heart_rate_bpm and now_s - self._heart_rate_s > longest_s:
+            return "No heart rate, so its limit cannot be checked. Check the sensor."
+        return None
+
+    def leak(self) -> str | None:
+        if self._bad_run < self._safety.leak_breaths:
+            return None
+        return f"{self._bad_run} implausible breaths in a row. Check the mask for a leak."
+
+    def _set_link(self, change: LinkChanged) -> None:
+        was = self._record.links.get(change.link)
+        if was is None or (was.health, was.detail) != (change.health, change.detail):
+            self._emit(change)
+
+    def _within_rate(self, what: str, hertz: int, who: str) -> bool:
+        self._counts[what] += 1
+        if self._counts[what] <= hertz * _RATE_WINDOW_S:
+            return True
+        self._breach = f"{who} more than the limit of {hertz} messages a second. Slow it down."
+        return False
+
+    def _hear_reading(self, reading: Reading, now_s: float) -> None:
+        breaths, row = self._record.breaths, self._record.under_way
+        earliest_s = float(breaths["time_s"][-1]) if len(breaths) else 0.0
+        time_s = max(now_s - max(0.0, reading.age_s), earliest_s, self._began_s)
+        inside = (
+            row and row.status is Status.MEASURING and 0 < time_s - row.start_s <= row.planned_s
+        )
+        breath = self._screening.breath(reading, time_s, row.index if row and inside else -1)
+        self._emit(breath)
+        if not math.isnan(breath.value) or self._signal == "rating":
+            self._breath_s, self._has_breathed = now_s, True
+            self._bad_run = 0 if breath.used or self._signal == "rating" else self._bad_run + 1
+        self._check_heart_rate(breath, now_s)
+
+    def _check_heart_rate(self, breath: Breath, now_s: float) -> None:
+        rate, most = breath.heart_rate_bpm, self._safety.max_heart_rate_bpm
+        if most and rate > 0:
+            self._heart_rate_s = now_s
+            cause = f"Heart rate is {rate:.0f} bpm, above the limit of {most:g}."
+            self._judge("heart rate", rate <= most, f"{cause} Check the participant.")
+
+    def _hear_telemetry(self, line: Telemetry, now_s: float) -> None:
+        for name in line.channels:
+            if name in self._channel_s or (name != "time_s" and _CHANNEL.fullmatch(name)):
+                if name not in self._channel_s and len(self._channel_s) == MAX_CHANNELS:
+                    self._breach = (
+                        f"The controller sends over the limit of {MAX_CHANNELS} channels."
+                    )
+                else:
+                    self._channel_s[name] = now_s
+        self._batch.append((now_s, line))
+        for limit in self._limits:
+            if (value := line.channels.get(limit.channel)) is not None:
+                low, high = limit.bounds
+                cause = f"{limit.channel} is {value:g}, outside its limits of {low:g} to {high:g}."
+                self._judge(limit, low <= value <= high, f"{cause} Check the device.")
+
+    def _judge(self, limit: object, within: bool, cause: str) -> None:
+        if within:
+            self._lasting.pop(limit, None)
+        elif limit not in self._lasting:
+            self._lasting[limit] = self._breach = cause

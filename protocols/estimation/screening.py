@@ -1,0 +1,59 @@
+"""Tells breaths from coughs, swallows and leaks. The implausible are flagged, never dropped."""
+
+import math
+from collections import deque
+from statistics import median
+
+from devices import Reading, SourceSettings
+from protocols.events import Breath
+from protocols.file.protocol import Protocol
+
+# From a small child at rest to an elite runner.
+_POWER_W = (20.0, 3000.0)
+_RER = (0.4, 2.0)
+_HEART_RATE_BPM = (25.0, 250.0)
+# Against the median of recent plausible breaths. Metabolism takes a minute to double, so a breath
+# this far off is no change of effort.
+_RATIO = (0.4, 2.5)
+_RECENT = 11
+
+
+class Screening:
+    """Turns a source's readings into breaths with the cost's signal and a verdict."""
+
+    def __init__(self, protocol: Protocol) -> None:
+        self._source: SourceSettings = protocol.metabolics
+        self._signal, self._mass_kg = protocol.cost.signal, protocol.participant.mass_kg
+        self._recent: deque[float] = deque(maxlen=_RECENT)
+
+    def forget(self) -> None:
+        """After a break the participant may be at any level."""
+        self._recent.clear()
+
+    def breath(self, reading: Reading, time_s: float, condition: int = -1) -> Breath:
+        vo2, vco2, power_w = _number(reading.vo2), _number(reading.vco2), _number(reading.power_w)
+        heart_rate = _number(reading.heart_rate_bpm)
+        if math.isnan(power_w) and not math.isnan(vo2):
+            power_w = self._source.power_w(vo2, None if math.isnan(vco2) else vco2)
+        if self._signal == "heart_rate":
+            value, used = heart_rate, _HEART_RATE_BPM[0] <= heart_rate <= _HEART_RATE_BPM[1]
+        elif self._signal == "signal":
+            value = _number(reading.signal)
+            used = not math.isnan(value)
+        else:
+            value, used = power_w / self._mass_kg, self._is_plausible(vo2, vco2, power_w)
+        return Breath(time_s, vo2, vco2, power_w, heart_rate, value, condition, used)
+
+    def _is_plausible(self, vo2: float, vco2: float, power_w: float) -> bool:
+        if not _POWER_W[0] <= power_w <= _POWER_W[1] or vo2 <= 0:
+            return False
+        if vco2 / vo2 < _RER[0] or vco2 / vo2 > _RER[1]:  # Both are false where a gas is missing.
+            return False
+        if len(self._recent) >= 5 and not _RATIO[0] <= power_w / median(self._recent) <= _RATIO[1]:
+            return False
+        self._recent.append(power_w)
+        return True
+
+
+def _number(value: float | None) -> float:
+    return float(value) if value is not None and abs(value) < 1e100 else math.nan

@@ -1,0 +1,203 @@
+"""The immutable events that leave the engine. Times are seconds from the session's start."""
+
+import math
+import re
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any, TypeAlias
+
+_UNSTORABLE = re.compile(r"[\x00\ud800-\udfff]")
+
+
+class State(StrEnum):
+    CONNECTING = "connecting"
+    READY = "ready"
+    CHOOSING = "choosing"
+    SETTING = "setting"
+    APPLYING = "applying"
+    MEASURING = "measuring"
+    CONFIRMING = "confirming"
+    RATING = "rating"
+    PAUSED = "paused"
+    FAULT = "fault"
+    CLOSING = "closing"
+    ENDED = "ended"
+
+
+class Status(StrEnum):
+    APPLYING = "applying"
+    MEASURING = "measuring"
+    MEASURED = "measured"
+    DONE = "done"  # A warm-up, rest or settling period: it ran its time, and has no cost.
+    INTERRUPTED = "interrupted"
+    FAILED = "failed"
+    SKIPPED = "skipped"
+    REJECTED = "rejected"
+
+
+class Health(StrEnum):
+    UP = "up"
+    LATE = "late"
+    DOWN = "down"
+
+
+@dataclass(frozen=True, slots=True)
+class Visit:
+    """The session was started or resumed. `folder` leads from the file to the protocol's folder."""
+
+    time_s: float
+    session_id: str
+    started_utc: str
+    day: int
+    simulated: bool
+    software: str
+    protocol: str
+    noise: dict[str, Any]
+    folder: str = "."
+
+
+@dataclass(frozen=True, slots=True)
+class StateChanged:
+    time_s: float
+    state: State
+    message: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class LinkChanged:
+    """`link` is "controller" or "metabolics"."""
+
+    time_s: float
+    link: str
+    health: Health
+    detail: str
+    caveat: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class TorqueChanged:
+    """What the device has; None is zero torque. Unconfirmed, it is only what was commanded."""
+
+    time_s: float
+    values: tuple[float, ...] | None
+    confirmed: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Remark:
+    """`kind` is command, reply, ignored, operator, refusal, note, fault or warning."""
+
+    time_s: float
+    kind: str
+    text: str
+
+
+@dataclass(frozen=True, slots=True)
+class OptimizationEnded:
+    """The operator ended it early. That holds for as long as the budget stays this one."""
+
+    time_s: float
+    budget: tuple[float | None, int | None]
+
+
+@dataclass(frozen=True, slots=True)
+class Breath:
+    """`value` is the cost's signal, in the cost's units. What the source lacks is NaN."""
+
+    time_s: float
+    vo2: float
+    vco2: float
+    power_w: float
+    heart_rate_bpm: float
+    value: float
+    condition: int
+    used: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Revision:
+    condition: int
+    cost: float
+    cost_sd: float
+
+
+@dataclass(frozen=True, slots=True)
+class Condition:
+    """One attempt, sent anew at each change of status. `slot` is its place in its phase.
+
+    `first_cost` is the estimate at its end; `cost` takes in later revisions. `revises` holds the
+    new costs that its breaths gave to earlier conditions.
+    """
+
+    index: int
+    kind: str
+    label: str
+    phase: int
+    slot: int
+    day: int
+    generation: int
+    parameters: tuple[float, ...] | None
+    planned_s: float
+    status: Status
+    start_s: float
+    end_s: float = math.nan
+    cost: float = math.nan
+    cost_sd: float = math.nan
+    first_cost: float = math.nan
+    first_cost_sd: float = math.nan
+    initial: float = math.nan
+    reason: str = ""
+    revises: tuple[Revision, ...] = ()
+
+    @property
+    def is_open(self) -> bool:
+        return self.status in (Status.APPLYING, Status.MEASURING)
+
+    @property
+    def time_s(self) -> float:
+        return self.start_s if self.is_open else self.end_s
+
+
+@dataclass(frozen=True, slots=True)
+class Generation:
+    """A finished generation. `view` holds the strategy's estimates, benefit and curves."""
+
+    time_s: float
+    index: int
+    recommendation: tuple[float, ...]
+    mean: tuple[float, ...]
+    sigma: float
+    covariance: list[list[float]] | None
+    state: str
+    view: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True)
+class Checkpoint:
+    """The strategy's JSON state after the first `learned` conditions, with its next trial."""
+
+    time_s: float
+    learned: int
+    recommendation: tuple[float, ...]
+    state: str
+
+
+@dataclass(frozen=True, slots=True)
+class Samples:
+    """A batch of the controller's telemetry. A channel is NaN where a line did not carry it."""
+
+    times_s: list[float]
+    channels: dict[str, list[float]]
+
+    @property
+    def time_s(self) -> float:
+        return self.times_s[-1]
+
+
+Entry: TypeAlias = Visit | StateChanged | LinkChanged | TorqueChanged | Remark | OptimizationEnded
+Event: TypeAlias = Entry | Breath | Condition | Generation | Checkpoint | Samples
+
+
+def storable(text: str) -> str:
+    """Text that UTF-8 and HDF5 can hold: no NUL, and no half of a surrogate pair."""
+    return _UNSTORABLE.sub("\ufffd", text)

@@ -1,0 +1,95 @@
+"""A session as it stands: its HDF5 file, and whatever its journal holds beyond that."""
+
+import sqlite3
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from devices import InputError
+from protocols.record import Record
+from protocols.recording.folder import is_locked
+from protocols.recording.hdf5_reading import Stored, hdf5_telemetry, read_hdf5
+from protocols.recording.journal import (
+    JOURNAL_VERSION,
+    Contents,
+    journal_path,
+    journal_telemetry,
+    read_journal,
+)
+from protocols.recording.telemetry import Block
+
+CRASHED = "ExoLoop was cut off"
+
+
+@dataclass(frozen=True)
+class Found:
+    """The first `merged` of the session's `event_count` events are in the HDF5 file."""
+
+    path: Path
+    record: Record
+    merged: int
+    event_count: int
+
+    @property
+    def is_closed(self) -> bool:
+        return self.merged == self.event_count
+
+    def telemetry(self) -> Iterator[Block]:
+        if self.merged:
+            yield from hdf5_telemetry(self.path)
+        if not self.is_closed:
+            yield from journal_telemetry(self.path, self.merged, self.event_count)
+
+
+def read_session(path: str | Path) -> Record:
+    """Read a finished, interrupted or running session, changing nothing. Raises `InputError`."""
+    return inspect_session(Path(path)).record
+
+
+def inspect_session(path: Path) -> Found:
+    found = find_session(path)
+    if found.record.under_way and not is_locked(found.path):
+        found.record.interrupt(CRASHED)
+    return found
+
+
+def find_session(path: Path) -> Found:
+    path = path.resolve() if path.is_symlink() else path
+    # The journal comes first: if the session closes meanwhile, the HDF5 file then has everything.
+    journal = _journal(path)
+    if journal and not journal.follows and not (path.exists() and path.stat().st_size):
+        stored = Stored(Record(), journal.session_id, 0, closed=False)
+    else:
+        stored = read_hdf5(path)
+    if journal is None:
+        if not stored.closed:
+            raise InputError(
+                f"{path}: was not closed, so its data are in {journal_path(path).name}, which is "
+                f"missing. Copy every file whose name starts with {path.name} to this folder."
+            )
+        return Found(path, stored.record, stored.event_count, stored.event_count)
+    record, merged = (stored.record, stored.event_count) if stored.closed else (Record(), 0)
+    if journal.session_id != stored.session_id or journal.follows > merged:
+        raise InputError(
+            f"{path}: does not belong with {journal_path(path).name} beside it. Move that away, "
+            "or put back the file that it continues."
+        )
+    for number, event in journal.events:
+        if number > merged:
+            record.add(event)
+    return Found(path, record, merged, max(merged, journal.last))
+
+
+def _journal(path: Path) -> Contents | None:
+    try:
+        journal = read_journal(path)
+    except (sqlite3.Error, KeyError, ValueError, TypeError, IndexError) as error:
+        if not journal_path(path).exists():
+            return None
+        raise InputError(
+            f"{journal_path(path)}: cannot be read ({str(error)[:200]}). If its folder is "
+            f"read-only, copy every file whose name starts with {path.name} to one that is not."
+        ) from error
+    if journal and journal.version > JOURNAL_VERSION:
+        raise InputError(f"{journal_path(path)}: comes from a newer ExoLoop. Update this one.")
+    return journal
