@@ -1,0 +1,154 @@
+"""The commands that read sessions."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from devices import InputError
+
+if TYPE_CHECKING:
+    from protocols.record import Record
+
+SessionFile = Annotated[Path, typer.Argument(help="The session's .h5 file.")]
+
+
+def show(
+    session: SessionFile,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Sum up a session: finished, interrupted or running."""
+    from app.wording import printable
+    from protocols.analysis.summary import summary
+    from protocols.recording.folder import is_locked
+    from protocols.recording.reading import inspect_session
+
+    found = inspect_session(session)
+    file = "running" if is_locked(found.path) else "closed" if found.is_closed else "interrupted"
+    if as_json:
+        typer.echo(json.dumps({**summary(found.record), "file": file}, indent=2))
+        return
+    typer.echo(printable(describe(found.record)))
+    if file != "closed":
+        advice = f" To go on: exoloop resume {session}" if file == "interrupted" else ""
+        typer.echo(f"This session is {file}.{advice}")
+
+
+def describe(record: "Record") -> str:
+    from app import wording
+    from protocols.analysis.stopping import movement
+    from protocols.analysis.summary import clock_text, remarks, summary
+    from protocols.analysis.validation import is_blinded, validate
+
+    facts, protocol = summary(record), record.protocol
+    statuses = ", ".join(f"{count} {status}" for status, count in facts["statuses"].items())
+    width = max(map(len, protocol.names))
+    result = wording.HIDDEN if is_blinded(record) else validate(record)
+    lines = [
+        f"{'SIMULATED: ' if record.simulated else ''}{protocol.name}, {protocol.participant.id}",
+        f"Started {facts['started_utc'][:16].replace('T', ' ')} UTC; "
+        f"{'complete' if facts['complete'] else 'not complete'}",
+        f"{facts['strategy']}: {wording.budget_text(record)}, {facts['generations']} generations",
+        f"Conditions: {statuses or 'none'}",
+        "Recommendation:",
+        *(
+            f"  {p.name:{width}}  {wording.value_text(p, value)} {p.unit}"
+            for p, value in zip(protocol.parameters, record.recommendation, strict=True)
+        ),
+        *([f"  {moved}"] if (moved := movement(record)) else []),
+        f"Validation: {result or 'none, so no benefit is claimed'}",
+        *(
+            f"{clock_text(remark.time_s)} {remark.kind}: {remark.text}"
+            for remark in remarks(record, "fault", "warning", "note")
+        ),
+    ]
+    return "\n".join(lines)
+
+
+def replay(
+    sessions: Annotated[list[Path], typer.Argument(help="A session, then any to overlay on it.")],
+    verify: Annotated[
+        bool,
+        typer.Option("--verify", help="Recompute each cost and candidate; exit 1 on a difference."),
+    ] = False,
+    tau_s: Annotated[
+        float | None, typer.Option(min=1, max=600, help="Print the costs again with this tau.")
+    ] = None,
+    window_s: Annotated[
+        float | None, typer.Option(min=1, help="Print the costs again from this window.")
+    ] = None,
+) -> None:
+    """Replay a session in the window, check it, or estimate its costs anew. It is never changed."""
+    from app.cli.window import open_window
+    from protocols import read_session
+    from protocols.analysis.verify import first_disagreement
+
+    records = [read_session(path) for path in sessions]
+    if not (verify or tau_s or window_s):
+        raise typer.Exit(open_window(replay=sessions))
+    for path, record in zip(sessions, records, strict=True):
+        if tau_s or window_s:
+            _side_by_side(record, tau_s, window_s)
+        if verify and (disagreement := first_disagreement(record)):
+            typer.echo(f"{path}: {disagreement}")
+            raise typer.Exit(1)
+        if verify:
+            typer.echo(f"{path}: all {len(record.conditions)} conditions agree.")
+
+
+def _side_by_side(record: "Record", tau_s: float | None, window_s: float | None) -> None:
+    from app.wording import condition_name, cost_text
+    from protocols.analysis.verify import reestimate
+    from protocols.estimation.costs import Estimator
+
+    own = Estimator.of(record.protocol)
+    other = Estimator(own.kind, tau_s or own.tau_s, window_s or own.window_s)
+    typer.echo(f"{'Condition':30}{'As logged':16}Estimated anew")
+    for was, now in zip(record.conditions, reestimate(record, other), strict=True):
+        costs = [cost_text(row.cost, row.cost_sd) or row.status for row in (was, now)]
+        typer.echo(f"{was.index + 1:3} {condition_name(was):26}{costs[0]:16}{costs[1]}")
+
+
+def export(
+    session: SessionFile, out: Annotated[Path, typer.Option(help="The folder to write to.")]
+) -> None:
+    """Write a session as CSV tables and a MATLAB file."""
+    from protocols.recording.export import export_session
+    from protocols.recording.reading import inspect_session
+
+    written = export_session(inspect_session(session), out)
+    typer.echo(f"Wrote {', '.join(path.name for path in written)} in {out}")
+
+
+def report(
+    session: SessionFile, out: Annotated[Path, typer.Option(help="The HTML file to write.")]
+) -> None:
+    """Write a session's report: one page that needs no other file."""
+    from app.report.page import write_report
+    from protocols import read_session
+
+    write_report(read_session(session), out)
+    typer.echo(f"Wrote {out}")
+
+
+def calibrate(
+    files: Annotated[list[Path], typer.Argument(help="Sessions, or one cart export.")],
+    out: Annotated[Path, typer.Option(help="The curve's file.")] = Path("noise-curve.csv"),
+    times: Annotated[
+        str | None,
+        typer.Option(help="For an export: each condition's start, then the end, in s or m:ss."),
+    ] = None,
+    every_s: Annotated[
+        float | None, typer.Option(min=1, help="For an export: conditions of this length, from 0.")
+    ] = None,
+    tau_s: Annotated[
+        float | None, typer.Option(min=1, max=600, help="Build the curve for this tau.")
+    ] = None,
+) -> None:
+    """Build your lab's noise curve, and fit a participant's tau."""
+    from app.calibration import run_calibration
+
+    if times and every_s:
+        raise InputError("Give --times or --every-s, not both.")
+    typer.echo(run_calibration(files, out, times or "", every_s, tau_s))

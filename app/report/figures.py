@@ -1,0 +1,102 @@
+"""The report's plots, as SVG."""
+
+import io
+import math
+import warnings
+
+import numpy as np
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from app.wording import torque_label
+from protocols.analysis.series import Series, optimization_series
+from protocols.analysis.validation import Validation, validate
+from protocols.file.torque import STRIDE, torque_curve
+from protocols.record import Record
+
+_BLUE, _INK, _RED = "#2f7fc9", "#1b2733", "#c9372c"
+_STYLE = {
+    "font.size": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "text.parse_math": False,  # A unit may hold a dollar sign.
+    "svg.hashsalt": "exoloop",
+}
+_MINUTES = "Measured time (min)"
+
+
+def figures(record: Record) -> dict[str, bytes]:
+    series, validation = optimization_series(record), validate(record)
+    with rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        drawn = {}
+        if len(series.minutes):
+            drawn |= {"course": _course(record, series), "parameters": _parameters(record, series)}
+        if validation:
+            drawn["validation"] = _validation(validation)
+        if record.protocol.torque_profiles:
+            drawn["torque"] = _torque(record)
+        return {name: _svg(figure) for name, figure in drawn.items()}
+
+
+def _svg(figure: Figure) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
+    return buffer.getvalue()
+
+
+def _course(record: Record, series: Series) -> Figure:
+    figure = Figure((8, 2.8), layout="constrained")
+    costs, times = figure.subplots(1, 2, width_ratios=[3, 2])
+    costs.errorbar(series.minutes, series.cost, series.sd, fmt="o", ms=3.5, lw=0.8, color=_BLUE)
+    costs.set(xlabel=_MINUTES, ylabel=f"Cost ({record.protocol.cost.units})")
+    times.plot(series.minutes, series.planned_s / 60, "o", ms=3.5, color=_BLUE)
+    times.set(xlabel=_MINUTES, ylabel="Sample time (min)", ylim=(0, series.planned_s.max() / 55))
+    return figure
+
+
+def _parameters(record: Record, series: Series) -> Figure:
+    parameters = record.protocol.parameters
+    across = min(4, len(parameters))
+    down = math.ceil(len(parameters) / across)
+    figure = Figure((8, 0.6 + 1.7 * down), layout="constrained")
+    for i, p in enumerate(parameters):
+        axes = figure.add_subplot(down, across, i + 1)
+        values, rejected = series.parameters[:, i], series.rejected
+        axes.plot(series.minutes[~rejected], values[~rejected], "o", ms=3, color=_BLUE, alpha=0.7)
+        axes.plot(series.minutes[rejected], values[rejected], "x", color=_RED)
+        axes.plot(series.mean_minutes, series.means[:, i], "o-", ms=5, color=_INK, mfc="white")
+        margin = 0.06 * (p.max - p.min)
+        axes.set(ylim=(p.min - margin, p.max + margin), ylabel=p.unit)
+        axes.set_title(p.name, fontsize=9)
+    figure.supxlabel(_MINUTES, fontsize=9)
+    return figure
+
+
+def _validation(validation: Validation) -> Figure:
+    figure = Figure((8, 2.4), layout="constrained")
+    axes, contrasts = figure.subplots(), validation.contrasts
+    percents, halves = [c.percent for c in contrasts], [c.high - c.percent for c in contrasts]
+    places = np.arange(len(contrasts))
+    axes.errorbar(places, percents, halves, fmt="o", ms=7, capsize=4, color=_INK, mfc="white")
+    axes.axhline(0, color="grey", lw=0.8)
+    axes.set_xticks(places, [c.label for c in contrasts], rotation=90 * (len(contrasts) > 8))
+    axes.set(xlim=(-0.5, len(contrasts) - 0.5), ylabel="Change (%)")
+    return figure
+
+
+def _torque(record: Record) -> Figure:
+    figure = Figure((8, 2.2), layout="constrained")
+    axes: Axes = figure.subplots()
+    protocol = record.protocol
+    for i, profile in enumerate(protocol.torque_profiles):
+        for values, style, label in (
+            (protocol.start, ":", None),
+            (record.recommendation, "-", profile.name),
+        ):
+            curve = torque_curve(profile, dict(zip(protocol.names, values, strict=True)))
+            axes.plot(100 * STRIDE, curve, style, color=f"C{i}", label=label)
+    axes.set(xlabel="Stride (%)", ylabel=torque_label(protocol), xlim=(0, 100))
+    figure.legend(frameon=False, loc="outside right upper")
+    return figure

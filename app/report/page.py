@@ -1,0 +1,54 @@
+"""One self-contained HTML page about a session."""
+
+from base64 import b64encode
+from pathlib import Path
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from app import wording
+from app.report.figures import figures
+from app.report.methods import methods
+from devices import InputError
+from protocols.analysis.baselines import Baselines
+from protocols.analysis.stopping import movement
+from protocols.analysis.summary import clock_text, remarks, summary
+from protocols.analysis.validation import validate
+from protocols.file.drafts import save_text
+from protocols.record import Record
+
+_MARK = b'<meta name="generator" content="ExoLoop'
+
+
+def render_report(record: Record) -> str:
+    environment = Environment(
+        loader=PackageLoader("app.report", "."),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+    )
+    return environment.get_template("report.html").render(
+        record=record,
+        protocol=record.protocol,
+        facts=summary(record),
+        validation=validate(record),
+        movement=movement(record),
+        baselines=Baselines(record),
+        remarks=remarks(record, "fault", "warning", "note"),
+        methods=methods(record),
+        figures={name: b64encode(svg).decode() for name, svg in figures(record).items()},
+        wording=wording,
+        clock_text=clock_text,
+    )
+
+
+def write_report(record: Record, path: Path) -> None:
+    """Replaces an earlier report, and no other file."""
+    try:
+        with path.open("rb") as file:
+            if _MARK not in file.read(1000):
+                raise InputError(f"{path}: exists, and is no ExoLoop report. Choose another name.")
+    except FileNotFoundError:
+        pass
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror}).") from None
+    save_text(path, render_report(record), replace=True)

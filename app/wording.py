@@ -1,0 +1,86 @@
+"""How a session's state and conditions read, the same in the terminal, window and report."""
+
+import math
+import re
+from collections.abc import Sequence
+
+from protocols.analysis.validation import is_blinded
+from protocols.engine.schedule import measured_s
+from protocols.events import Condition, State
+from protocols.file.protocol import Protocol
+from protocols.file.tables import Parameter
+from protocols.record import Record
+
+HIDDEN = "blinded"
+_CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+
+
+def printable(text: str) -> str:
+    """Without the control characters that a terminal would obey."""
+    return _CONTROLS.sub(" ", text)
+
+
+def value_text(parameter: Parameter, value: float) -> str:
+    """To three digits of the range, or to the resolution."""
+    if parameter.resolution:
+        return f"{value:.10g}"
+    return f"{value:.{max(0, 2 - math.floor(math.log10(parameter.max - parameter.min)))}f}"
+
+
+def setting_text(protocol: Protocol, values: Sequence[float] | None) -> str:
+    pairs = zip(protocol.parameters, values or (), strict=False)
+    return ", ".join(f"{p.name} {value_text(p, value)}" for p, value in pairs) or "zero torque"
+
+
+def cost_text(cost: float, sd: float = math.nan) -> str:
+    if math.isnan(cost):
+        return ""
+    decimals = 2 if abs(cost) >= 0.1 or not cost else 2 - math.floor(math.log10(abs(cost)))
+    return f"{cost:.{decimals}f}" + ("" if math.isnan(sd) else f" ± {sd:.{decimals}f}")
+
+
+def percent_text(percent: float) -> str:
+    return "" if math.isnan(percent) else f"{percent:+.1f}%"
+
+
+def is_hidden(record: Record, row: Condition) -> bool:
+    return record.protocol.phases[row.phase].kind == "validation" and is_blinded(record)
+
+
+def condition_name(row: Condition, hidden: bool = False) -> str:
+    if row.kind == "optimization":
+        return f"generation {row.generation + 1}"
+    label = row.label.replace("-torque", " torque").replace("no-", "no ")
+    return f"validation: {HIDDEN if hidden else label}" if row.kind == "validation" else label
+
+
+def budget_text(record: Record) -> str:
+    minutes, generations = record.protocol.optimizer.budget
+    parts = [f"{measured_s(record.conditions) / 60:.0f} of {minutes:g} min"] if minutes else []
+    parts += [f"{len(record.generations)} of {generations} generations"] if generations else []
+    return ", ".join(parts)
+
+
+def torque_text(record: Record) -> str:
+    """What is known of the torque, for the operator who has to act on it."""
+    if record.torque.values is not None:
+        return "Torque is on."
+    if not record.simulated and record.protocol.controller.kind == "manual":
+        return "Switch the device off by hand."
+    if record.torque.confirmed:
+        return "Torque is off."
+    return "Zero torque is NOT confirmed: if the device still pulls, use the emergency stop."
+
+
+def state_message(record: Record) -> str:
+    """The engine's message, with what the operator should know or do next."""
+    state, message = record.state.state, record.state.message
+    if state in (State.FAULT, State.PAUSED):
+        return f"{message} {torque_text(record)}"
+    return message
+
+
+def torque_label(protocol: Protocol) -> str:
+    peaks = {profile.peak_torque for profile in protocol.torque_profiles}
+    units = {p.unit for p in protocol.parameters if p.name in peaks and p.unit}
+    return f"Torque ({units.pop()})" if len(units) == 1 else "Torque"
