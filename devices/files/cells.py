@@ -15,6 +15,8 @@ Vector: TypeAlias = NDArray[np.float64]
 
 # Far above any measurement, and low enough that sums and unit conversions cannot overflow.
 _LARGEST = 1e15
+# The minus sign, and the full-width signs of East Asian keyboards. float() takes their digits.
+_PLAIN_SIGNS = str.maketrans("\u2212\uff0d\uff0e\uff0c", "--.,")
 _SPACED = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
 _GROUPED = re.compile(r"-?[1-9]\d{0,2}([.,])\d{3}(?:\1\d{3})*")
 _BOTH_MARKS = re.compile(r"(-?[1-9]\d{0,2}([.,])\d{3}(?:\2\d{3})*)(?!\2)[.,](\d*)")
@@ -50,7 +52,8 @@ def _spelled(text: str) -> float:
     try:
         return float(text.replace(",", "."))
     except ValueError:
-        text = _SPACED.sub("", text.strip().removeprefix("'").replace("−", "-"))
+        text = text.translate(_PLAIN_SIGNS).strip().removeprefix("'")
+        text = _SPACED.sub("", text)
     if both := _BOTH_MARKS.fullmatch(text):
         text = f"{both[1].replace(both[2], '')}.{both[3]}"
     elif (grouped := _GROUPED.fullmatch(text)) and text.count(grouped[1]) > 1:

@@ -24,7 +24,8 @@ _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _DELIMITERS = "\t;|, "
 _SS = "{urn:schemas-microsoft-com:office:spreadsheet}"
 _CHUNK = 65536
-_DIMENSION = re.compile(rb'<(?:\w+:)?dimension ref="(?:[A-Z]+\d+:)?([A-Z]{1,3})(\d{1,9})"')
+# A sheet that ends within column FZ and row 99999 is within the limit, and needs no closer look.
+_FAR_CELL = re.compile(rb'c r="(?:[A-Z]{3}|[G-Z][A-Z]|[A-Z]{1,2}\d{6})')
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]{1,3})(\d{1,9})"[^>]*(?<!/)>')
 _NO_DTD = "XML with a DTD or entities is refused."
 
@@ -111,13 +112,11 @@ def _limit_archive(data: bytes) -> None:
         for name in archive.namelist():
             if not name.endswith((".xml", ".rels")):
                 continue
-            with archive.open(name) as part:
-                head = part.read(4096)
-            if b"<!DOCTYPE" in head:
+            part = archive.read(name)
+            if b"<!DOCTYPE" in part:
                 raise InputError(_NO_DTD)
-            claimed = _DIMENSION.findall(head)
-            if "worksheets/" in name and not 1 < _area(claimed) <= MAX_CELLS:
-                _limit_cells(_area(_FILLED_CELL.findall(archive.read(name))))
+            if _FAR_CELL.search(part):
+                _limit_cells(_area(_FILLED_CELL.findall(part)))
 
 
 def _area(addresses: list[tuple[bytes, bytes]]) -> int:
@@ -156,25 +155,32 @@ def _excel_xml(text: str) -> list[Sequence[Row]]:
     return sheets
 
 
-def _ended_elements(text: str) -> Iterator[Element]:
+def _rows_and_sheets(text: str) -> Iterator[Element]:
+    """Each as it ends, so that the whole tree is never in memory."""
     parser: XMLPullParser[Element] = XMLPullParser(["end"])
     for start in range(0, len(text), _CHUNK):
         parser.feed(text[start : start + _CHUNK])
-        for event in parser.read_events():
-            if isinstance(element := event[-1], Element):
-                yield element
+        events: Iterator[Any] = parser.read_events()
+        yield from [element for _, element in events if element.tag in (_ROW, _SHEET)]
     parser.close()
 
 
 def _xml_row(row: Element) -> Row:
     """Empty cells are left out of the file, and merged ones stand for several."""
     cells: list[str] = []
+
+    def pad(length: int) -> None:
+        _limit_cells(length)
+        cells.extend([""] * (length - len(cells)))
+
     for cell in row:
-        before = max(0, int(cell.get(f"{_SS}Index", 0)) - 1 - len(cells))
-        after = max(0, int(cell.get(f"{_SS}MergeAcross", 0)))
-        _limit_cells(len(cells) + before + after)
-        content = cell.find(f"{_SS}Data")
-        cells += [""] * before
-        cells.append("" if content is None else "".join(content.itertext()))
-        cells += [""] * after
+        if place := cell.get(_INDEX):
+            pad(int(place) - 1)
+        content = cell.find(_DATA)
+        if content is None:
+            cells.append("")
+        else:  # Formatted text comes in pieces.
+            cells.append("".join(content.itertext()) if len(content) else content.text or "")
+        if merged := cell.get(_MERGED):
+            pad(len(cells) + int(merged))
     return tuple(cells)

@@ -57,7 +57,7 @@ class Table:
     candidates: dict[str, list[Column]]
     rows: list[Row] = field(default_factory=list)
     row_numbers: list[int] = field(default_factory=list)
-    passed_over: list[int] = field(default_factory=list)
+    passed_over: set[int] = field(default_factory=set)
 
     def cells(self, column: Column) -> list[object]:
         return [cell_at(row, column.index) for row in self.rows]
@@ -69,6 +69,10 @@ class Table:
             if math.isfinite(time := clock_s(cell)) or math.isfinite(time := number(cell)):
                 return time if self._has_value(row) else math.nan
         return math.nan
+
+    def has_number(self, row: Row) -> bool:
+        times = [cell_at(row, column.index) for column in self.candidates["time"]]
+        return self._has_value(row) or any(clock_s(t) >= 0 or number(t) >= 0 for t in times)
 
     def _has_value(self, row: Row) -> bool:
         return any(
@@ -104,7 +108,7 @@ def _scan(
                 yield table
                 table = Table(sheet, table.header, table.candidates)
             elif table.rows:
-                table.passed_over += between
+                table.passed_over.update(between)
             table.rows.append(row)
             table.row_numbers.append(index + 1)
             last_time, last_index, between = time, index, []
@@ -114,6 +118,9 @@ def _scan(
             between.append(index + 1)
             if table and row == table.header:
                 continue
+            # Above and below a table, only a row that holds a number may have been a breath.
+            if table and (not table.rows or index == last_index + 1) and table.has_number(row):
+                table.passed_over.add(index + 1)
             found = _candidates(row, rows[index + 1 : index + 1 + _UNIT_ROWS], named)
             if _is_header(found, named):
                 if table:
