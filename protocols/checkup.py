@@ -10,7 +10,6 @@ from pathlib import Path
 from statistics import median
 
 from devices import (
-    Context,
     Controller,
     Down,
     Fault,
@@ -29,6 +28,7 @@ from devices.reports import Traffic
 from protocols.estimation.screening import Screening
 from protocols.events import Breath
 from protocols.file.protocol import Protocol
+from protocols.links import open_links
 from protocols.recording import folder
 
 __all__ = ["Check", "run_checks"]
@@ -71,16 +71,19 @@ class Check:
 def run_checks(
     protocol: Protocol, out_folder: Path, cancelled: Callable[[], bool] = lambda: False
 ) -> Iterator[Check]:
-    """Each result as it is known. This waits for the devices, until `cancelled` returns True."""
+    """Each result as it is known. This waits for the devices, until `cancelled` returns True.
+
+    Raw logs, where the protocol asks for them, go to `out_folder` as `check.LINK.log`.
+    """
     try:
         yield _ports(protocol)
         yield _folder(out_folder)
-        context = Context(protocol.names, protocol.folder)
-        with closing(protocol.controller.create(context)) as controller:
-            yield from _controller(protocol, controller, _Listener(controller, cancelled))
-        if protocol.metabolics.kind != "none":
-            with closing(protocol.metabolics.create(context)) as source:
-                yield from _source(protocol, _Listener(source, cancelled))
+        with closing(open_links(protocol, out_folder / "check")) as links:
+            yield from _controller(
+                protocol, links.controller, _Listener(links.controller, cancelled)
+            )
+            if protocol.metabolics.kind != "none":
+                yield from _source(protocol, _Listener(links.source, cancelled))
         if protocol.markers.lsl:
             yield _markers(protocol.markers.lsl)
     except _Cancelled:

@@ -5,7 +5,7 @@ import io
 import re
 import zipfile
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 from xml.etree.ElementTree import Element, ParseError, XMLPullParser
 
 from python_calamine import CalamineWorkbook
@@ -22,8 +22,11 @@ Row: TypeAlias = Sequence[object]
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 # Commas and spaces go last, since they also occur within numbers and headings.
 _DELIMITERS = "\t;|, "
-_SS = "{urn:schemas-microsoft-com:office:spreadsheet}"
-_CHUNK = 65536
+_SHEET, _ROW, _DATA, _INDEX, _MERGED = (
+    f"{{urn:schemas-microsoft-com:office:spreadsheet}}{name}"
+    for name in ("Worksheet", "Row", "Data", "Index", "MergeAcross")
+)
+_CHUNK = 8192
 # A sheet that ends within column FZ and row 99999 is within the limit, and needs no closer look.
 _FAR_CELL = re.compile(rb'c r="(?:[A-Z]{3}|[G-Z][A-Z]|[A-Z]{1,2}\d{6})')
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]{1,3})(\d{1,9})"[^>]*(?<!/)>')
@@ -135,15 +138,15 @@ def _excel_xml(text: str) -> list[Sequence[Row]]:
     rows: list[Row] = []
     cells = 0
     try:
-        for element in _ended_elements(text):
-            if element.tag == f"{_SS}Row":
-                skipped = max(0, int(element.get(f"{_SS}Index", 0)) - 1 - len(rows))
+        for element in _rows_and_sheets(text):
+            if element.tag == _ROW:
+                skipped = max(0, int(element.get(_INDEX, 0)) - 1 - len(rows))
                 row = _xml_row(element)
                 cells += skipped + len(row)
                 _limit_cells(cells)
                 rows += [()] * skipped + [row]
                 element.clear()
-            elif element.tag == f"{_SS}Worksheet":
+            else:
                 sheets.append(rows)
                 rows = []
     except InputError:

@@ -6,6 +6,8 @@ Three hours must take under 1 s, and thirty hours no more than ten times as long
 import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +17,7 @@ from tests.devices.exports import CONTAINERS
 
 BREATHS_PER_HOUR = 1800
 OTHER_COLUMNS = 36
-REPEATS = 7
+REPEATS = 5
 
 
 def rows(hours):
@@ -38,6 +40,12 @@ def seconds_to_read(path, hours):
     return taken
 
 
+def in_a_new_process(path, hours):
+    """As `exoloop breaths` does it: no run finds memory that an earlier one has paged in."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(seconds_to_read, path, hours).result()
+
+
 def main():
     met = True
     print("format   3 h (s)  30 h (s)  ratio")
@@ -46,9 +54,7 @@ def main():
             paths = {hours: Path(folder, f"{hours}.{name}") for hours in (3, 30)}
             for hours, path in paths.items():
                 path.write_bytes(container(list(rows(hours))))
-            runs = [
-                [seconds_to_read(p, hours) for hours, p in paths.items()] for _ in range(REPEATS)
-            ]
+            runs = [[in_a_new_process(p, h) for h, p in paths.items()] for _ in range(REPEATS)]
             short, long = np.median(runs, axis=0)
             ok = short < 1 and long <= 10 * short
             met &= ok

@@ -40,7 +40,8 @@ LAYOUTS = {
         lambda t, o, c: [f"00:00:{t:02}", 20, 31, o, c, o / 70, 9, 27, 0, "00:01", 5],
     ),
     "COSMED beside its panel": table(
-        "ID1|7||Test Time|10:42||t|Rf|IV|VO2|VCO2\nLast Name|Doe||HR Max|190||s|1/min|mL|mL/min|mL/min",
+        "ID1|7||Test Time|10:42||t|Rf|IV|VO2|VCO2\n"
+        "Last Name|Doe||HR Max|190||s|1/min|mL|mL/min|mL/min",
         lambda t, o, c: ["Height", 180, "", "", "", "", f"00:{t:02}", 20, 900, o, c],
     ),
     "MGC with two VO2": table(
