@@ -17,7 +17,7 @@ def benefit(model: Model, best: Vector, start: Vector) -> tuple[float, float, fl
     at_start, low, high = warp.cost(predicted.mean[0] + _BAND * np.sqrt(predicted.variance[0]))
     if low <= 0 <= high:
         return None
-    at_best = warp.cost(predicted.mean[1] - _BAND * predicted.sd_from_first()[1])
+    at_best = warp.cost(predicted.mean[1] - _BAND * predicted.sd_from(0)[1])
     estimate, least, most = 100 * (at_start - at_best) / abs(at_start)
     return float(estimate), float(least), float(most)
 

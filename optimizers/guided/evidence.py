@@ -11,6 +11,7 @@ from optimizers.strategy import STANDARD_SAMPLE_S
 # With the default noise curve, this many standard errors are about the lowest cost itself.
 _UNIT_IN_ERRORS = 21.0
 _UNIT_QUANTILE = 0.25
+_DEEPEST = 3.0  # No measurement counts as more than this many units below the knee.
 _SAMPLE_TIMES = 14
 _SMOOTHING_IN_LOG_TIME = 0.15
 
@@ -40,7 +41,7 @@ class Warp:
 
     def height(self, cost: Vector) -> Vector:
         above = (cost - self.knee) / self.unit
-        return np.log1p(np.maximum(above, 0)) + np.minimum(above, 0)
+        return np.log1p(np.maximum(above, 0)) + np.clip(above, -_DEEPEST, 0)
 
     def cost(self, height: Vector) -> Vector:
         return self.knee + self.unit * (np.expm1(np.clip(height, 0, 50)) + np.minimum(height, 0))

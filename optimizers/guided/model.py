@@ -35,6 +35,10 @@ from optimizers.guided.evidence import Evidence
 
 _PRIOR_CURVATURE = 4.0
 _DAMPING = 0.7
+# With more, the fit could dismiss every poor condition as its own error.
+_MOST_MISFIT = 0.15
+_OUTLIER_Z = 4.5
+_MOST_OUTLIERS = 5
 
 _ORDERS = np.arange(1, 21)
 _MARGIN = 0.15  # A cosine series is level at its ends, so those lie outside the bounds.
@@ -74,9 +78,9 @@ class Prediction:
     variance: Vector
     covariance: Callable[[ArrayLike], Matrix]
 
-    def sd_from_first(self) -> Vector:
-        """The SD of each point's difference from the first."""
-        variance = self.variance + self.variance[0] - 2 * self.covariance([0])[0]
+    def sd_from(self, row: int) -> Vector:
+        """The SD of each point's difference from this one."""
+        variance = self.variance + self.variance[row] - 2 * self.covariance([row])[0]
         sd: Vector = np.sqrt(np.maximum(variance, 1e-12))
         return sd
 
@@ -85,8 +89,6 @@ class Model:
     """The posterior for the participant as they are now."""
 
     def __init__(self, evidence: Evidence, centre: Vector, theta: Vector) -> None:
-        from scipy.linalg import lapack
-
         self.evidence, self._centre, self._theta = evidence, centre, theta
         height, (count, n) = evidence.height, evidence.points.shape
         spread = max(math.sqrt((count * height.var() + 2 * 0.15**2) / (count + 1)), 0.1)
@@ -113,21 +115,26 @@ class Model:
             TILT: walk * dot,
         }
         self._noises = v[FLOOR:LEVEL] * np.column_stack(
-            [evidence.gain**2, evidence.variance, np.maximum(height, 0) ** 2]
+            [evidence.gain**2, evidence.variance, np.clip(height, 0, 1) ** 2]
         )
         kernel = self._weighted @ self._basis.T
         for part, matrix in self._dense.items():
             kernel += v[part] * matrix
         noise = self._noises.sum(axis=1) + 1e-10 * kernel.diagonal().max()
         kernel.flat[:: count + 1] += noise
-        self._whiten: Matrix = lapack.dtrtri(np.linalg.cholesky(kernel), lower=1)[0]
 
         # Until the data say otherwise, the cost rises away from the best point so far.
         self._curvature = _PRIOR_CURVATURE * spread / n
         residual = height - self._curvature * (u * u).sum(axis=1)
         self._offset = float(residual.mean())
-        self._alpha = self._whiten.T @ (self._whiten @ (residual - self._offset))
-        self.fitted: Vector = height - noise * self._alpha
+        residual -= self._offset
+        self._whiten, self._inverse = _factorised(kernel)
+        doubt = _doubt(self._inverse, residual)
+        if doubt.any():
+            self._whiten, self._inverse = _factorised(kernel + np.diag(doubt))
+        self._alpha = self._whiten.T @ (self._whiten @ residual)
+        self.error: Vector = np.sqrt(noise + doubt)
+        self.fitted: Vector = height - (noise + doubt) * self._alpha
 
     @property
     def floor(self) -> float:
@@ -136,7 +143,7 @@ class Model:
 
     def noise(self, height: Vector) -> Matrix:
         """The variance of a new measurement: heights by the evidence's sample times."""
-        lasting = self._v[FLOOR] + self._v[MISFIT] * np.maximum(height, 0) ** 2
+        lasting = self._v[FLOOR] + self._v[MISFIT] * np.clip(height, 0, 1) ** 2
         variance: Matrix = lasting[:, None] + self._v[CURVE] * self.evidence.planned_variance
         return variance
 
@@ -182,8 +189,7 @@ class Model:
 
         Column j of `moved` is dK/dtheta_j times alpha, and `traces[j]` is tr(K^-1 dK/dtheta_j).
         """
-        alpha, basis, v = self._alpha, self._basis, self._v
-        inverse = self._whiten.T @ self._whiten
+        alpha, basis, inverse, v = self._alpha, self._basis, self._inverse, self._v
         moved, traces = np.zeros((len(alpha), len(self._theta))), np.zeros(len(self._theta))
         moved[:, :COUPLING] = basis @ (self._shares * (alpha @ basis)[:, None])
         traces[:COUPLING] = (inverse @ basis * basis).sum(axis=0) @ self._shares
@@ -206,7 +212,9 @@ class Model:
         whitened = self._whiten @ moved
         step = np.linalg.solve(whitened.T @ whitened / 2 + np.diag(sd**-2 + _DAMPING), gradient)
         longest = max(1, np.abs(step[:LENGTH]).max(), np.abs(step[LENGTH:]).max() / 0.3)
-        return np.clip(self._theta + step / longest, mean - 6 * sd, mean + 6 * sd)
+        highest = mean + 6 * sd
+        highest[MISFIT] = 2 * math.log(_MOST_MISFIT)
+        return np.clip(self._theta + step / longest, mean - 6 * sd, highest)
 
     def _features(self, points: Matrix) -> Matrix:
         u = points - self._centre
@@ -228,6 +236,32 @@ class Model:
 def distances(rows: Matrix, others: Matrix) -> Matrix:
     squared = (rows**2).sum(axis=1)[:, None] + (others**2).sum(axis=1) - 2 * rows @ others.T
     return np.asarray(np.sqrt(np.maximum(squared, 0)))
+
+
+def _factorised(kernel: Matrix) -> tuple[Matrix, Matrix]:
+    """The inverse of the Cholesky factor, and of the kernel itself."""
+    from scipy.linalg import lapack
+
+    whiten = lapack.dtrtri(np.linalg.cholesky(kernel), lower=1)[0]
+    return whiten, whiten.T @ whiten
+
+
+def _doubt(inverse: Matrix, residual: Vector) -> Vector:
+    """Added variance for measurements that all the others contradict, as after a mask leak.
+
+    The worst goes first, because it makes its neighbours look wrong too.
+    """
+    doubt = np.zeros(len(residual))
+    for _ in range(_MOST_OUTLIERS):
+        precision = inverse.diagonal()
+        z2 = (inverse @ residual) ** 2 / precision
+        i = int(np.argmax(z2))
+        if z2[i] <= _OUTLIER_Z**2:
+            break
+        added = ((z2[i] / _OUTLIER_Z**2) ** 2 - 1) / precision[i]
+        doubt[i] += added
+        inverse = inverse - np.outer(inverse[i], inverse[i]) / (1 / added + precision[i])
+    return doubt
 
 
 @cache

@@ -9,6 +9,7 @@ from optimizers.space import Space
 
 _SAME = 1e-6
 _LABELS = 150
+_TOLERATED_RISK = 0.25
 _EXACT_REPAIRS = 6
 
 
@@ -53,11 +54,11 @@ class Region:
 class Comfort:
     """A regression of rejected (1) against measured (0) points. It knows nothing of costs."""
 
-    def __init__(self, rejected: Matrix, accepted: Matrix) -> None:
+    def __init__(self, rejected: Matrix, accepted: Matrix | None = None) -> None:
         self._rejected = rejected
         if len(rejected):
             recent = rejected[-_LABELS:]
-            self._points = np.vstack([recent, accepted])
+            self._points = recent if accepted is None else np.vstack([recent, accepted])
             self._middle = self._points.mean(axis=0)
             labels = np.arange(len(self._points)) < len(recent)
             kernel = self._kernel(self._points) + 0.05 * np.eye(len(labels))
@@ -74,6 +75,11 @@ class Comfort:
         if not len(self._rejected):
             return np.ones(len(points), dtype=bool)
         return np.asarray(distances(points, self._rejected).min(axis=1) > _SAME)
+
+    def penalty(self, points: Matrix) -> Vector:
+        """A height to add, which keeps the recommendation from what is or may be rejected."""
+        likely = 100 * np.maximum(self.risk(points) - _TOLERATED_RISK, 0)
+        return np.where(self.allows(points), likely, 1e6)
 
     def _kernel(self, points: Matrix) -> Matrix:
         # Discomfort tends to grow one way, as with torque, so a linear term carries it outward.

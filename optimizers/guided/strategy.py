@@ -10,7 +10,7 @@ from optimizers.guided.display import benefit, curves
 from optimizers.guided.evidence import Evidence, Measurement
 from optimizers.guided.model import Model, prior
 from optimizers.guided.region import Comfort, Region
-from optimizers.guided.search import choose, recommend
+from optimizers.guided.search import choose, descend, follow
 from optimizers.strategy import SIGMA0, Insight, Outcome, Problem, Strategy
 
 _FIRST_SAMPLE_S = 90.0
@@ -25,7 +25,8 @@ class _Belief:
     model: Model
     comfort: Comfort
     theta: Vector
-    best: Vector
+    centre: Vector
+    recommended: Vector
 
 
 class Guided(Strategy):
@@ -39,16 +40,17 @@ class Guided(Strategy):
         self._region = Region(problem.space)
         self._measurements: list[Measurement] = []
         self._rejected: Matrix = np.empty((0, n))
+        self._capacity = _MEMORY + _MEMORY_PER_PARAMETER * n
         self._clock_s = 0.0
         self._theta = prior(n)[0]
-        self._centre = problem.start
+        self._centre = self._recommended = problem.start
         self._belief: _Belief | None = None
 
     def insight(self) -> Insight:
         if not self._measurements:
             return super().insight()
         belief = self._believe()
-        model, best = belief.model, belief.best
+        model, best = belief.model, belief.recommended
         cost = model.evidence.warp.cost(model.predict(best[None]).mean)
         return Insight(
             self.best,
@@ -59,16 +61,22 @@ class Guided(Strategy):
 
     def _propose(self) -> tuple[Vector, float]:
         if not self._measurements:
-            noise = self._noise
-            return self._opening(), min(max(_FIRST_SAMPLE_S, noise.shortest_s), noise.longest_s)
+            return self._opening(), self._noise.clamp(_FIRST_SAMPLE_S)
         belief = self._believe()
-        point, seconds = choose(belief.model, self._region, belief.comfort, belief.best, self._rng)
+        turnover = self._told / self._capacity
+        point, seconds = choose(
+            belief.model, self._region, belief.comfort, belief.centre, turnover, self._rng
+        )
         return self._space.repair(point), seconds
 
     def _learn(self, point: Vector, outcome: Outcome) -> None:
         if self._measurements:
             belief = self._believe()
-            self._theta, self._centre = belief.theta, belief.best
+            self._theta, self._centre, self._recommended = (
+                belief.theta,
+                belief.centre,
+                belief.recommended,
+            )
         if outcome.rejected:
             self._rejected = np.vstack([self._rejected, point])
         elif outcome.cost is not None:
@@ -95,8 +103,8 @@ class Guided(Strategy):
 
     def _recommend(self) -> Vector:
         if self._measurements:
-            return self._believe().best
-        return self._unrejected(self._centre, self._comfort(self._rejected[:0]))
+            return self._believe().recommended
+        return self._unrejected(self._centre, Comfort(self._rejected))
 
     def _believe(self) -> _Belief:
         if self._belief is None:
@@ -104,19 +112,17 @@ class Guided(Strategy):
             model = Model(evidence, self._centre, self._theta)
             if len(self._measurements) < 30:  # Early on, each measurement changes a great deal.
                 model = Model(evidence, self._centre, model.improved_theta())
-            comfort = self._comfort(evidence.points)
-            best = recommend(model, self._region, comfort, self._unrejected(self._centre, comfort))
-            self._belief = _Belief(model, comfort, model.improved_theta(), best)
+            comfort = Comfort(self._rejected, evidence.points)
+            centre = descend(model, self._region, comfort, self._unrejected(self._centre, comfort))
+            recommended = follow(model, comfort, self._recommended, centre, self._told)
+            self._belief = _Belief(model, comfort, model.improved_theta(), centre, recommended)
         return self._belief
-
-    def _comfort(self, accepted: Matrix) -> Comfort:
-        return Comfort(self._rejected, accepted)
 
     def _opening(self) -> Vector:
         """The start, or while nothing has been measured there, a point near it."""
         if not self._told:
             return self._centre
-        comfort = self._comfort(self._rejected[:0])
+        comfort = Comfort(self._rejected)
         step = SIGMA0 * self._rng.standard_normal(len(self._centre))
         return self._unrejected(self._space.repair(self._centre + step), comfort)
 
@@ -138,11 +144,12 @@ class Guided(Strategy):
         return nearest
 
     def _make_room(self) -> None:
-        """Forget the measurement that is oldest and poorest, once the memory is full."""
-        if len(self._measurements) >= _MEMORY + _MEMORY_PER_PARAMETER * self._space.dimension:
+        """Once the memory is full, forget an old, poor, imprecise measurement of its older half."""
+        if len(self._measurements) >= self._capacity:
             age = self._told - np.array([m.trial for m in self._measurements])
-            height = np.maximum(self._believe().model.fitted, 0)
-            del self._measurements[int(np.argmax(age * (height + 0.1)))]
+            model = self._believe().model
+            poorness = np.sqrt(np.maximum(model.fitted, 0) + 0.1) * model.error
+            del self._measurements[int(np.argmax((age * poorness)[: len(age) // 2]))]
 
     def _save(self) -> State:
         return {
@@ -151,6 +158,7 @@ class Guided(Strategy):
             "clock_s": self._clock_s,
             "theta": self._theta.tolist(),
             "centre": self._centre.tolist(),
+            "recommended": self._recommended.tolist(),
         }
 
     def _load(self, own: State) -> None:
@@ -158,3 +166,4 @@ class Guided(Strategy):
         self._rejected = np.array(own["rejected"]).reshape(-1, self._space.dimension)
         self._clock_s = own["clock_s"]
         self._theta, self._centre = np.array(own["theta"]), np.array(own["centre"])
+        self._recommended = np.array(own["recommended"])
