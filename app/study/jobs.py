@@ -5,6 +5,7 @@ import json
 from dataclasses import asdict, dataclass, replace
 from functools import cache
 from importlib.metadata import version
+from typing import TYPE_CHECKING
 
 from threadpoolctl import threadpool_limits
 
@@ -13,6 +14,9 @@ from optimizers.study.catalogue import find_landscape
 from optimizers.study.landscapes import Landscape
 from optimizers.study.metrics import Result, measure
 from optimizers.study.runs import Arm, run
+
+if TYPE_CHECKING:
+    from app.study.lab import Lab
 
 _VERSION = version("exoloop")
 
@@ -23,10 +27,11 @@ class Setting:
 
     minutes: float | None = None
     floor: float = 0.0
+    lab: "Lab | None" = None
     version: str = _VERSION
 
     def landscape(self, name: str, seed: int) -> Landscape:
-        found = find_landscape(name, seed)
+        found = self.lab.landscape(seed) if self.lab else find_landscape(name, seed)
         return replace(found, run_min=self.minutes or found.run_min)
 
 
@@ -50,7 +55,8 @@ def perform(job: Job) -> tuple[str, Result]:
         raise InputError(f"A worker has ExoLoop {_VERSION}. Install {setting.version} there too.")
     _use_one_thread()
     landscape = setting.landscape(job.landscape, job.seed)
-    return job.key, measure(run(job.arm, landscape, job.seed, setting.floor), landscape)
+    trace = (setting.lab.run if setting.lab else run)(job.arm, landscape, job.seed, setting.floor)
+    return job.key, measure(trace, landscape)
 
 
 @cache

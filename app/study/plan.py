@@ -11,7 +11,7 @@ from optimizers.registry import default_options
 from optimizers.study.papers import FOUR, PAPERS, STATIC_MIN, Design
 from optimizers.study.runs import Arm, build
 
-_USUAL = "as-cma", "ar-cma", "cma"
+USUAL = "as-cma", "ar-cma", "cma"
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ def design(
 ) -> Design:
     """With `paper`, the landscapes pick among that experiment's own."""
     if paper is None:
-        arms = at_static_times([arm_from(text) for text in strategies or _USUAL], static)
+        arms = at_static_times([arm_from(text) for text in strategies or USUAL], static)
         return dict.fromkeys(landscapes or FOUR, arms)
     if paper not in PAPERS:
         raise InputError(f'There is no experiment "{paper}". {suggest(paper, PAPERS)}')

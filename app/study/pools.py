@@ -1,5 +1,6 @@
 """Where the runs are made. Either way, results arrive as they finish."""
 
+import warnings
 from collections.abc import Callable, Generator
 from concurrent.futures import BrokenExecutor, CancelledError
 from itertools import islice
@@ -23,7 +24,10 @@ class WorkersLost(Exception):
 def locally(jobs: list[Job], processes: int | None) -> Generator[tuple[str, Result]]:
     try:
         pool = Parallel(n_jobs=processes or -1, return_as="generator_unordered")
-        yield from pool(map(delayed(perform), jobs))
+        with warnings.catch_warnings():
+            # After an interruption, joblib advises the programmer about the cancelled runs.
+            warnings.filterwarnings("ignore", category=UserWarning, module="joblib")
+            yield from pool(map(delayed(perform), jobs))
     except BrokenExecutor as error:
         raise WorkersLost("A worker process died, perhaps for lack of memory.") from error
 

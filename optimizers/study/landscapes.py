@@ -39,6 +39,16 @@ class Landscape:
         """How far above the minimum a cost may be, for coarse and for fine convergence."""
         return self.targets or (0.20 * self.minimum, 0.05 * self.minimum)
 
+    def scaled(self, factor: float) -> "Landscape":
+        """The same shape in other units of cost."""
+        low, high = self.cost_range
+        return replace(
+            self,
+            cost=lambda x: factor * self.cost(x),
+            minimum=factor * self.minimum,
+            cost_range=(factor * low, factor * high),
+        )
+
 
 def ankle(x: Vector) -> float:
     """Energy cost against peak torque, peak time, rise time and fall time."""
@@ -90,6 +100,24 @@ LANDSCAPES = {
 LANDSCAPES["ankle-authors"] = replace(
     LANDSCAPES["ankle"], name="ankle-authors", minimum=ankle(np.array([1, 0.55, 0.2, 0.1]))
 )
+
+
+def confined(landscape: Landscape, space: Space) -> Landscape:
+    """A landscape with one minimum, cut to a space in which that minimum may be out of reach."""
+    from scipy.optimize import Bounds, LinearConstraint, minimize
+
+    found = minimize(
+        lambda u: landscape.cost(space.lower + u * space.span),
+        np.full(space.dimension, 0.5),
+        method="SLSQP",
+        bounds=Bounds(0, 1),
+        constraints=[LinearConstraint(space.normals, ub=space.offsets)]
+        if len(space.offsets)
+        else [],
+        tol=1e-12,
+    )
+    least = landscape.cost(space.to_real(space.repair(found.x)))
+    return replace(landscape, lower=tuple(space.lower), upper=tuple(space.upper), minimum=least)
 
 
 def seeded_bowl(space: Space, seed: int) -> Landscape:
