@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 
+from devices.files.cells import number
 from protocols.analysis.validation import is_blinded
 from protocols.engine.schedule import measured_s
 from protocols.events import Condition, State
@@ -84,3 +85,8 @@ def torque_label(protocol: Protocol) -> str:
     peaks = {profile.peak_torque for profile in protocol.torque_profiles}
     units = {p.unit for p in protocol.parameters if p.name in peaks and p.unit}
     return f"Torque ({units.pop()})" if len(units) == 1 else "Torque"
+
+
+def rating_in(text: str) -> float | None:
+    rating = number(text)
+    return rating if math.isfinite(rating) else None

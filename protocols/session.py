@@ -76,6 +76,10 @@ class Session:
     def start(self) -> None:
         self._thread.start()
 
+    @property
+    def has_started(self) -> bool:
+        return self._thread.ident is not None
+
     def send(self, request: Request) -> None:
         self._engine.send(request)
 

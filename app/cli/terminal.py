@@ -80,9 +80,8 @@ def request_for(line: str, state: State) -> Request:
     word, _, rest = line.strip().partition(" ")
     if word.lower() == "note" and rest:
         return Note(rest)
-    if state is State.RATING:
-        with contextlib.suppress(ValueError):
-            return Rating(float(word.replace(",", ".")))
+    if state is State.RATING and (rating := wording.rating_in(word)) is not None:
+        return Rating(rating)
     return _WORDS.get(word.lower(), Command.STOP)
 
 

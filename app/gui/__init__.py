@@ -1,0 +1,1 @@
+"""The window. It shows events and sends commands, and decides nothing about the experiment."""

@@ -30,7 +30,7 @@ def figures(record: Record) -> dict[str, bytes]:
     series, validation = optimization_series(record), validate(record)
     with rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        drawn = {}
+        drawn: dict[str, Figure] = {}
         if len(series.minutes):
             drawn |= {"course": _course(record, series), "parameters": _parameters(record, series)}
         if validation:

@@ -46,8 +46,8 @@ def _optimization(record: Record) -> list[str]:
         span = " to ".join(dict.fromkeys(f"{seconds:.0f}" for seconds in (min(times), max(times))))
         days = f" over {facts['days']} days" if facts["days"] > 1 else ""
         parts.append(
-            f"{len(times)} conditions of {span} s were measured, in {facts['measured_min']:.0f} min "
-            f"and {facts['generations']} whole generations{days}."
+            f"{len(times)} conditions of {span} s were measured, in {facts['measured_min']:.0f} "
+            f"min and {facts['generations']} whole generations{days}."
         )
     if rejected := sum(row.status is Status.REJECTED for row in rows):
         parts.append(f"Conditions rejected as uncomfortable ({rejected}) were ranked worst.")
@@ -59,8 +59,8 @@ def _cost(record: Record) -> list[str]:
     cost, source = protocol.cost, protocol.metabolics
     masses = dict.fromkeys(f"{record.protocol_of(v).participant.mass_kg:g}" for v in record.visits)
     gases = (
-        f" (from gas exchange, where the cart gave no watts, at {source.vo2_j_per_ml:g} J per mL of "
-        f"O₂ and {source.vco2_j_per_ml:g} J per mL of CO₂)"
+        f" (from gas exchange, where the cart gave no watts, at {source.vo2_j_per_ml:g} J per mL "
+        f"of O₂ and {source.vco2_j_per_ml:g} J per mL of CO₂)"
     )
     signal = {
         "metabolic": f"metabolic power{gases} divided by body mass ({' and '.join(masses)} kg)",
@@ -74,7 +74,8 @@ def _cost(record: Record) -> list[str]:
         window = f", in a window of {cost.window_s:g} s" if cost.window_s else ""
         parts.append(
             f"Its steady value was estimated by {_ESTIMATORS[cost.estimator]}{tau}{window}. Of "
-            f"{facts['breaths']} samples, {facts['implausible_breaths']} were left out as implausible."
+            f"{facts['breaths']} samples, "
+            f"{facts['implausible_breaths']} were implausible and unused."
         )
     if facts["days"] > 1 and Baselines(record).offset(0):
         parts.append("Where a later day's standing cost was known, its change was taken out.")

@@ -73,6 +73,9 @@ def edited(text: str, changes: Mapping[Place, Any]) -> str:
             raise InputError(f'"{path[0]}" must be a table, written [{path[0]}].')
         if value is None:
             table.pop(_as_written(table, str(key)), None)
+        elif isinstance(value, dict):
+            table[_as_written(table, str(key))] = inline = tomlkit.inline_table()
+            inline.update(value)
         else:
             table[_as_written(table, str(key))] = value
     return tomlkit.dumps(document)

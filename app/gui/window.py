@@ -1,0 +1,132 @@
+"""The main window, which shows one page at a time."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from PySide6.QtGui import QCloseEvent
+from PySide6.QtWidgets import QMainWindow, QStackedWidget, QWidget
+
+from app.gui import dialogs, theme
+from app.gui.asking import ResumeDialog
+from app.gui.editor_page import EditorPage
+from app.gui.live_page import LivePage
+from app.gui.replay_page import ReplayPage
+from app.gui.start_page import StartPage
+from protocols import load_protocol, read_session
+from protocols.file.protocol import Protocol
+from protocols.launch import resume_session, start_session
+from protocols.record import Record
+from protocols.recording.recent import dry_run_path, remember
+from protocols.session import Session
+from protocols.visits import Changes
+
+DRY_RUN_SPEED = 60.0
+
+
+class MainWindow(QMainWindow):
+    def __init__(self) -> None:
+        super().__init__()
+        self.resize(1366, 720)
+        self.start, self._pages = StartPage(), QStackedWidget()
+        self.editor: EditorPage | None = None
+        self.live: LivePage | None = None
+        self.last_session: Session | None = None
+        self._may_close = False
+        self.setCentralWidget(self._pages)
+        self.start.editor_wanted.connect(self.edit)
+        self.start.dry_run_wanted.connect(lambda: self._dry_run(load_protocol("ankle")))
+        self.start.resume_wanted.connect(self._ask_resume)
+        self.start.replay_wanted.connect(self.replay)
+        view = self.menuBar().addMenu("&View")
+        view.addAction("&Light", lambda: theme.apply_theme(dark=False))
+        view.addAction("&Dark", lambda: theme.apply_theme(dark=True))
+        view.addAction("&Full screen", "F11", self._toggle_full_screen)
+        self.go_home()
+
+    @property
+    def page(self) -> QWidget | None:
+        return self._pages.currentWidget()
+
+    def go_home(self) -> None:
+        self.start.refresh()
+        self._show(self.start, "ExoLoop")
+
+    def edit(self) -> None:
+        if self.editor is None:
+            self.editor = EditorPage()
+            self.editor.left.connect(self._leave_editor)
+            self.editor.dry_run_wanted.connect(self._dry_run)
+            self.editor.session_wanted.connect(self._start)
+        self._show(self.editor, "ExoLoop: new session")
+
+    def run(self, session: Session) -> None:
+        remember(session.path)
+        self.last_session, live = session, LivePage(session)
+        live.left.connect(self.go_home)
+        live.replay_wanted.connect(lambda: self.replay(session.path))
+        self._show(live, _title(session.path, live.record))
+        self.live = live
+        live.start()
+
+    def replay(self, path: Path, overlaid: Sequence[Path] = ()) -> None:
+        with dialogs.explaining(self):
+            page = ReplayPage(path, overlaid)
+            page.left.connect(self.go_home)
+            remember(path)
+            self._show(page, _title(path, page.record))
+
+    def closeEvent(self, event: QCloseEvent) -> None:
+        if self.live and self.live.is_running:
+            event.ignore()
+            self.live.ask_to_end(then=self._close_if_saved)
+        elif self.editor and self.editor.is_changed and not self._may_close:
+            event.ignore()
+            self.edit()
+            self.editor.when_saved(self.close_anyway)
+
+    def close_anyway(self) -> None:
+        self._may_close = True
+        self.close()
+
+    def _close_if_saved(self) -> None:
+        outcome = self.last_session and self.last_session.outcome
+        if not (outcome and outcome.warning):
+            self.close()
+
+    def _show(self, page: QWidget, title: str) -> None:
+        was = self._pages.currentWidget()
+        self._pages.addWidget(page)
+        self._pages.setCurrentWidget(page)
+        self.setWindowTitle(title)
+        if isinstance(was, LivePage | ReplayPage):
+            self.live = None
+            self._pages.removeWidget(was)
+            was.deleteLater()
+
+    def _leave_editor(self) -> None:
+        if self.editor and self.editor.is_changed:  # The operator chose to discard.
+            self.editor.load(self.editor.path or "ankle")
+        self.go_home()
+
+    def _dry_run(self, protocol: Protocol) -> None:
+        with dialogs.explaining(self):
+            self.run(start_session(protocol, dry_run_path(), simulated=True, speed=DRY_RUN_SPEED))
+
+    def _start(self, protocol: Protocol, path: Path) -> None:
+        with dialogs.explaining(self):
+            self.run(start_session(protocol, path))
+
+    def _ask_resume(self, path: Path) -> None:
+        def resume(changes: Changes) -> None:
+            self.run(resume_session(path, changes, speed=DRY_RUN_SPEED, rehearsal=True))
+
+        with dialogs.explaining(self):
+            ResumeDialog(self, read_session(path), resume)
+
+    def _toggle_full_screen(self) -> None:
+        self.showNormal() if self.isFullScreen() else self.showFullScreen()
+
+
+def _title(path: Path, record: Record) -> str:
+    mark = "SIMULATED: " if record.simulated else ""
+    return f"{mark}{record.protocol.name}, {record.protocol.participant.id}, {path.name} – ExoLoop"
