@@ -7,7 +7,10 @@ from optimizers.guided.model import Model
 from optimizers.space import Space
 from optimizers.strategy import Curve
 
-_BAND = np.array([0, -1.96, 1.96])
+# The posterior takes its kernel as known and its points as not chosen by itself, so its own
+# intervals are too narrow. This factor was set by their coverage in simulation.
+_WIDENING = 1.5
+_BAND = _WIDENING * np.array([0, -1.96, 1.96])
 _CURVE_POINTS = 25
 
 
@@ -17,7 +20,8 @@ def benefit(model: Model, best: Vector, start: Vector) -> tuple[float, float, fl
     at_start, low, high = warp.cost(predicted.mean[0] + _BAND * np.sqrt(predicted.variance[0]))
     if low <= 0 <= high:
         return None
-    at_best = warp.cost(predicted.mean[1] - _BAND * predicted.sd_from(0)[1])
+    sd = np.sqrt(predicted.sd_from(0)[1] ** 2 + model.misfit(predicted.mean).sum())
+    at_best = warp.cost(predicted.mean[1] - _BAND * sd)
     estimate, least, most = 100 * (at_start - at_best) / abs(at_start)
     return float(estimate), float(least), float(most)
 
@@ -29,7 +33,8 @@ def curves(model: Model, best: Vector, space: Space) -> list[Curve]:
         points = np.tile(best, (_CURVE_POINTS, 1))
         points[:, i] = across
         predicted = model.predict(points)
-        heights = predicted.mean + _BAND[:, None] * np.sqrt(predicted.variance)
+        sd = np.sqrt(predicted.variance + model.misfit(predicted.mean))
+        heights = predicted.mean + _BAND[:, None] * sd
         x = np.linspace(space.lower[i], space.upper[i], _CURVE_POINTS)
         found.append(Curve(x.tolist(), *model.evidence.warp.cost(heights).tolist()))
     return found

@@ -41,10 +41,11 @@ class Warp:
 
     def height(self, cost: Vector) -> Vector:
         above = (cost - self.knee) / self.unit
-        return np.log1p(np.maximum(above, 0)) + np.clip(above, -_DEEPEST, 0)
+        return np.asarray(np.log1p(np.maximum(above, 0)) + np.clip(above, -_DEEPEST, 0))
 
     def cost(self, height: Vector) -> Vector:
-        return self.knee + self.unit * (np.expm1(np.clip(height, 0, 50)) + np.minimum(height, 0))
+        above: Vector = np.expm1(np.clip(height, 0, 50)) + np.minimum(height, 0)
+        return self.knee + self.unit * above
 
 
 class Evidence:

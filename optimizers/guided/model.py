@@ -136,14 +136,13 @@ class Model:
         self.error: Vector = np.sqrt(noise + doubt)
         self.fitted: Vector = height - (noise + doubt) * self._alpha
 
-    @property
-    def floor(self) -> float:
-        """The SD that no sample time removes."""
-        return math.sqrt(self._v[FLOOR])
+    def misfit(self, height: Vector) -> Vector:
+        """The variance of the model's own error at these heights."""
+        return np.asarray(self._v[MISFIT] * np.clip(height, 0, 1) ** 2)
 
     def noise(self, height: Vector) -> Matrix:
         """The variance of a new measurement: heights by the evidence's sample times."""
-        lasting = self._v[FLOOR] + self._v[MISFIT] * np.clip(height, 0, 1) ** 2
+        lasting = self._v[FLOOR] + self.misfit(height)
         variance: Matrix = lasting[:, None] + self._v[CURVE] * self.evidence.planned_variance
         return variance
 
