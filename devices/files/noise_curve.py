@@ -14,6 +14,7 @@ from devices.files.units import UNITS, unit_named
 
 MAX_CURVE_BYTES = 2**20
 _SHAPE = "A noise curve is two columns, or two rows: the sample times, and their relative SD."
+_WORDS = re.compile(r"[\w%]")
 _SD_HEADING = re.compile(r"(?<![a-z])(sd|std|sigma|noise|err|error)(?![a-z])", re.IGNORECASE)
 
 
@@ -83,7 +84,7 @@ def _by_columns(rows: Sequence[Row], lines: list[int]) -> tuple[_Series, _Series
     for index, row in enumerate(rows[start:], start):
         if _filled(row) not in ([], columns) and not str(row[0]).startswith("#"):
             raise InputError(f"row {index + 1} does not hold just a time and an SD. {_SHAPE}")
-    above = [row for row in rows[:start] if not is_blank(cell_at(row, columns[1]))]
+    above = [row for row in rows[:start] if _WORDS.search(str(cell_at(row, columns[1])))]
     one, other = (
         _Series(
             " ".join(str(cell_at(row, column)) for row in _headings(above, columns[0])),

@@ -52,9 +52,13 @@ def _encoding(data: bytes) -> str:
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 8:
         return "utf-16-le" if odd > even else "utf-16-be"
-    if data.startswith(codecs.BOM_UTF8) or _fits(data, "utf-8"):
-        return "utf-8"
-    return _code_page(data)
+    return "utf-8" if data.startswith(codecs.BOM_UTF8) or _is_utf8(data) else _code_page(data)
+
+
+def _is_utf8(data: bytes) -> bool:
+    """Allows for a stray byte. In a code page, most bytes beyond ASCII are no valid UTF-8."""
+    stray = len(data) - len(data.decode(errors="ignore").encode())
+    return not stray or 5 * stray <= len(data.translate(None, bytes(range(128))))
 
 
 def _code_page(data: bytes) -> str:

@@ -62,6 +62,8 @@ def _from_clock(
         if given == "m:ss" or mixed or (spaced and stated != "h:mm:ss"):
             clock = np.where(has_hours, clock / 60, clock)
             unit, basis = "m:ss", "given" if given else "inferred: Excel took minutes for hours"
+        elif stated != "h:mm:ss" and suspect.size > 1:
+            basis = "assumed; if Excel took minutes for hours, give the unit m:ss"
     elif not suspect.size and given == "h:mm:ss":
         clock, unit, basis = clock * 60, given, "given"
     # Times of day start again at midnight, and minutes without hours may do so on the hour.

@@ -20,6 +20,7 @@ _WORD_KEYS = {"kind", "strategy", "goal", "estimator", "order"}
 _SPELLINGS = {"minimize": "minimise", "maximize": "maximise", "optimisation": "optimization"}
 _HINTS = [
     (r"=\s*-?\d+,\d", "Write decimals with a point: 0.5, not 0,5."),
+    (r"\xa0", "Retype its spaces: one is a no-break space, as copied from a web page."),
     (r"[“”„]", 'Use straight quotes ("), not typographic ones.'),
     (r"\\", r"Put a Windows path in single quotes: 'C:\data\file.csv'."),
     (r"=\s*(True|TRUE|False|FALSE)\b", "Write true or false in lower case."),

@@ -25,7 +25,7 @@ level = -2
 
 @pytest.fixture(scope="session")
 def lsl(tmp_path_factory):
-    """pylsl with its discovery confined to loopback. liblsl reads its settings once, at first use."""
+    """pylsl with discovery confined to loopback. liblsl reads its settings once, at first use."""
     settings = tmp_path_factory.mktemp("lsl") / "lsl_api.cfg"
     settings.write_text(LOOPBACK_LSL % uuid.uuid4().hex)
     with pytest.MonkeyPatch.context() as patch:

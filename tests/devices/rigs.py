@@ -35,12 +35,11 @@ def of(kind, reports):
     return [report for report in reports if isinstance(report, kind)]
 
 
-def until(driver, kind, count=1, now_s=None, meanwhile=lambda: None):
-    """Poll until `count` reports of this kind have come. With `now_s`, the driver's clock stands."""
+def until(driver, kind, count=1, now_s=None):
+    """Poll until `count` reports of this kind have come. `now_s` holds the driver's clock still."""
     reports, deadline = [], time.monotonic() + PATIENCE_S
     while len(of(kind, reports)) < count:
         assert time.monotonic() < deadline, f"no {kind} among {reports[-10:]}"
-        meanwhile()
         reports += driver.poll(time.monotonic() if now_s is None else now_s)
         time.sleep(0.002)
     return reports

@@ -8,6 +8,7 @@ import pytest
 
 from devices import InputError
 from devices.files.export import parse_export
+from devices.files.text import decode
 from tests.devices.exports import BREATHS, CONTAINERS, TIME_S, VCO2, VO2, text, xlsx
 
 
@@ -146,6 +147,18 @@ def test_a_cyrillic_code_page():
     rows = table("Время|VO2|VCO2\n|мл/мин|мл/мин", lambda t, o, c: [f"0:{t:02}", o, c])
     title = "Протокол нагрузочного тестирования, измерение газообмена\n"
     assert_all_breaths(read((title + text(rows, ";")).encode("cp1251")))
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-8"])
+def test_a_stray_byte_does_not_change_the_encoding(encoding):
+    assert decode("Größe, Durée".encode(encoding) + b" \xa7").startswith("Größe, Durée ")
+
+
+def test_whole_minutes_that_may_be_seconds_are_pointed_out():
+    content = "TIME,VO2\nmin,L/min\n0:05:00,0.9\n0:10:00,1.0\n0:15:00,1.1\n"
+    assert "give the unit m:ss" in read(content).describe()[0]
+    assert read(content).time_s.tolist() == [300, 600, 900]
+    assert read(content, units={"time": "m:ss"}).time_s.tolist() == [5, 10, 15]
 
 
 def test_full_width_numbers():

@@ -23,9 +23,10 @@ def read(tmp_path, content, unit=None):
         ("# from 2 pilots, 3 days\n30 0.342\n60 0.123\n120 0.047\n", "s"),
         ("0.5,1,2\n0.342,0.123,0.047\n".encode("utf-8-sig"), "min"),
         ("minutes;0,5;1;2\nsd;0,342;0,123;0,047\n", None),
+        ("seconds,sd\n-,-\n30,0.342\n60,0.123\n120,0.047\n", None),
         (xlsx([["Seconds", "SD"], *zip(*CURVE, strict=True)]), None),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_columns_or_rows_as_people_save_them(tmp_path, content, unit):
     seconds, sd = read(tmp_path, content, unit)
