@@ -28,8 +28,10 @@ _PERSISTENCES = (0.0, 0.7, 0.93)
 _PRIOR_SHARE = 0.05
 _PRIOR_BREATHS = 200
 # However the breaths seem to cancel, a variance keeps this share of that of independent ones.
-_LEAST_SHARE = 0.15
+_LEAST_SHARE = 0.1
 _FEW_BREATHS = 10
+_REPAID_BREATHS = 40
+_REPAID_DOUBT = 50
 
 
 def joint_fit(
@@ -107,18 +109,36 @@ def _robust_fit(
         spread = max(typical * math.sqrt(len(y) / freedom), 1e-3)
         weights = _HUBER * spread / np.maximum(np.abs(residuals), _HUBER * spread)
 
+    ridge = (spread / prior_sd) ** 2
+    inverse = np.asarray(np.linalg.inv(design.T @ design + np.diag(ridge)), dtype=np.float64)
+    influence = residuals * weights / (weights == 1).mean()
+    tails = np.clip(residuals, -_WILD * spread, _WILD * spread) - influence
     # Breaths lean low, so the robust level lies above the mean one, which is the true energy cost.
     # The lean is the same in every condition, and so is measured over all of them.
-    influence = residuals * weights / (weights == 1).mean()
-    lean = np.clip(residuals, -_WILD * spread, _WILD * spread) - influence
-    unknowns[: len(unknowns) // 2 + 1] += lean.mean()
+    lean = tails.mean()
+    unknowns[: len(unknowns) // 2 + 1] += lean
+    tails -= lean
+    shift = inverse @ (tails @ design)
+    tails -= design @ shift
+    trust = _repaid_share(influence, tails)
+    unknowns += trust * shift
 
-    ridge = (spread / prior_sd) ** 2
-    inverse = np.linalg.inv(design.T @ design + np.diag(ridge))
-    variance = _variance(design, inverse, influence) + lean.var() / len(y)
+    variance = _variance(design, inverse, influence + trust * tails)
+    variance += (1 - trust) ** 2 * tails.var() / len(y)
     variance += inverse**2 @ ridge * spread**2
     factor = np.sqrt(variance / inverse.diagonal())
     return unknowns, inverse * np.outer(factor, factor), inverse.diagonal() * ridge < 1e-4
+
+
+def _repaid_share(influence: Vector, tails: Vector) -> float:
+    """How much of the tails that Huber's fit cuts off should count after all, from 0 to 1.
+
+    An odd breath that its neighbours make up for is no error, and leaving it out would make one.
+    So this is the share at which running sums of the residuals are least.
+    """
+    core, cut = (np.convolve(part, np.ones(_REPAID_BREATHS)) for part in (influence, tails))
+    doubt = _REPAID_DOUBT / len(influence) * (core @ core) + 1e-12
+    return float(np.clip(-(core @ cut) / (cut @ cut + doubt), 0, 1))
 
 
 def _pooled(unknowns: Vector, covariance: Matrix, known: np.ndarray) -> tuple[Vector, Matrix]:
