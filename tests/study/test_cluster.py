@@ -8,6 +8,7 @@ import pytest
 
 from app.study import pools
 from app.study.jobs import Job, Setting
+from app.study.store import Store
 from devices.errors import InputError
 from optimizers.study.runs import Arm
 
@@ -54,8 +55,6 @@ def test_a_worker_with_another_release_refuses(cluster):
 
 def test_a_scheduler_that_stops_leaves_a_study_to_resume(study, cluster, monkeypatch):
     """This closes the cluster, so it comes last."""
-    from app.study.store import Store
-
     add = Store.add
     monkeypatch.setattr(pools, "_IN_FLIGHT", 1)
     with monkeypatch.context() as patch:
