@@ -25,7 +25,7 @@ class Movement:
         return self.share < SETTLED_SHARE
 
     def __str__(self) -> str:
-        moved = f"Moved {self.share:.0%} of the range in the last {self.minutes:.0f} min"
+        moved = f"The recommendation moved {self.share:.0%} of the range in {self.minutes:.0f} min"
         if self.settled:
             return f"{moved}. It has settled: you could finish the optimization."
         return f"{moved}, mostly in {self.most}. It is still moving."

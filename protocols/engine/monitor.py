@@ -131,7 +131,10 @@ class Monitor:
         inside = (
             row and row.status is Status.MEASURING and 0 < time_s - row.start_s <= row.planned_s
         )
-        breath = self._screening.breath(reading, time_s, row.index if row and inside else -1)
+        walking = row is not None and row.kind not in ("standing", "rest")
+        breath = self._screening.breath(
+            reading, time_s, row.index if row and inside else -1, walking
+        )
         self._emit(breath)
         if not math.isnan(breath.value) or self._signal == "rating":
             self._breath_s, self._has_breathed = now_s, True

@@ -82,6 +82,12 @@ def budget_used(record: Record) -> float:
     return max(by_time, done / generations if generations else 0.0)
 
 
+def is_optimizing(record: Record) -> bool:
+    """Whether any optimization is still to come."""
+    early = record.ended_early and record.ended_early.budget == record.protocol.optimizer.budget
+    return not early and budget_used(record) < 1
+
+
 def validation_order(record: Record, phase: ValidationPhase) -> list[tuple[str, Values | None]]:
     """Each validation condition's label and values, in the order of walking."""
     protocol = record.protocol
@@ -122,8 +128,7 @@ def _next_in_phases(record: Record, protocol: Protocol, trial: Trial) -> Step | 
     for index, phase in enumerate(protocol.phases):
         rows = current_rows(record, index)
         if isinstance(phase, OptimizationPhase):
-            early = record.ended_early and record.ended_early.budget == protocol.optimizer.budget
-            if not early and budget_used(record) < 1:
+            if is_optimizing(record):
                 return _optimization_step(protocol, index, phase, rows, trial)
             continue
         over = {r.slot for r in rows if r.kind != "settling" and _is_over(record.conditions, r)}

@@ -10,6 +10,8 @@ from protocols.file.protocol import Protocol
 
 # From a small child at rest to an elite runner.
 _POWER_W = (20.0, 3000.0)
+# Below sitting still, so a leak shows even where there are no good breaths to compare with.
+_LEAST_WALKING_W_KG = 0.9
 _RER = (0.4, 2.0)
 _HEART_RATE_BPM = (25.0, 250.0)
 # Against the median of recent plausible breaths. Metabolism takes a minute to double, so a breath
@@ -30,7 +32,9 @@ class Screening:
         """After a break the participant may be at any level."""
         self._recent.clear()
 
-    def breath(self, reading: Reading, time_s: float, condition: int = -1) -> Breath:
+    def breath(
+        self, reading: Reading, time_s: float, condition: int = -1, walking: bool = False
+    ) -> Breath:
         vo2, vco2, power_w = _number(reading.vo2), _number(reading.vco2), _number(reading.power_w)
         heart_rate = _number(reading.heart_rate_bpm)
         if math.isnan(power_w) and not math.isnan(vo2):
@@ -41,7 +45,9 @@ class Screening:
             value = _number(reading.signal)
             used = not math.isnan(value)
         else:
-            value, used = power_w / self._mass_kg, self._is_plausible(vo2, vco2, power_w)
+            value = power_w / self._mass_kg
+            too_low = walking and value < _LEAST_WALKING_W_KG
+            used = not too_low and self._is_plausible(vo2, vco2, power_w)
         return Breath(time_s, vo2, vco2, power_w, heart_rate, value, condition, used)
 
     def _is_plausible(self, vo2: float, vco2: float, power_w: float) -> bool:

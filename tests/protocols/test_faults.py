@@ -1,0 +1,134 @@
+import time
+
+import numpy as np
+import pytest
+
+from devices.controllers.exolink_wire import Message, decode, encode
+from optimizers.strategy import Strategy
+from protocols.clock import RealClock
+from protocols.engine.commands import Alarm, Command
+from protocols.events import State, Status
+from tests.sessions import Bench, protocol_of, texts
+
+LIMITS = '[safety]\nmax_heart_rate_bpm = 170\n[[limit]]\nchannel = "torque_l"\nmax = 60\n'
+
+
+def rewriting(change):
+    """Rewrites the device's answers to SET."""
+
+    def reply(data):
+        messages = [decode(line) for line in data.splitlines()]
+        return b"".join(encode(change(m) if "peak_torque" in m.fields else m) for m in messages)
+
+    return reply
+
+
+def switch(owner, name, broken, mended):
+    return (lambda b: setattr(owner(b), name, broken), lambda b: setattr(owner(b), name, mended))
+
+
+def answer_with(change):
+    def begin(bench):
+        bench.reply = rewriting(change)
+        bench.do(Command.REDO)
+
+    return begin, lambda bench: setattr(bench, "reply", lambda data: data)
+
+
+def racing_heart(bench):
+    bench.participant.level_w_kg = 9.8
+
+
+def nothing(bench):
+    pass
+
+
+FAULTS = {
+    "No reply": switch(lambda b: b, "reply", lambda data: b"", lambda data: data),
+    "stored peak_torque = 0 ": answer_with(
+        lambda m: m._replace(fields={**m.fields, "peak_torque": "0"})
+    ),
+    "refused SET": answer_with(lambda m: Message(m.sequence, "ERR", {"code": "range"})),
+    "reports a fault": switch(lambda b: b.device, "faulty", True, False),
+    "rebooted": (lambda b: b.device.reboot(), nothing),
+    "Lost the simulated serial port": switch(lambda b: b.cable, "pulled", True, False),
+    "Lost the simulated cart": switch(lambda b: b.cart_cable, "pulled", True, False),
+    "No breath for 30 s": switch(lambda b: b.rig.cart, "_streaming", False, True),
+    "mask for a leak": switch(lambda b: b.participant, "mask_leaks", True, False),
+    "torque_l is 61": switch(lambda b: b.rig, "channels", {"torque_l": 61}, {"torque_l": 0}),
+    'sends no "torque_l"': switch(lambda b: b.rig, "channels", {}, {"torque_l": 0}),
+    "limit of 2000 messages": switch(lambda b: b.rig, "telemetry_hz", 3000, 4),
+    "Heart rate is": (racing_heart, nothing),
+    "The disk is full": switch(lambda b: b, "disk", "The disk is full.", None),
+    "frozen": (lambda b: b.do(Alarm("The window was frozen.")), nothing),
+    "asleep": (lambda b: b.jump(600), nothing),
+}
+
+
+@pytest.mark.parametrize("cause", FAULTS)
+def test_a_fault_stops_torque_voids_the_condition_and_waits(cause):
+    begin, mend = FAULTS[cause]
+    bench = Bench(protocol_of(LIMITS)).started()
+    bench.run(5)
+    begin(bench)
+    bench.until(State.FAULT, seconds=31)
+    assert cause in bench.record.state.message
+    count = len(bench.sets())
+    assert "STOP" in [m.word for m in bench.sent[-4:]] or bench.cable.pulled
+    bench.run(1.25)
+    assert bench.device.values is None
+    assert all(row.status is Status.INTERRUPTED and np.isnan(row.cost) for row in bench.rows)
+
+    mend(bench)
+    bench.run(40)
+    assert (bench.state, len(bench.sets())) == (State.FAULT, count)
+    assert bench.record.torque.confirmed
+    bench.do(Command.GO)
+    bench.until(lambda: any(row.status is Status.MEASURED for row in bench.rows))
+    assert len({row.parameters for row in bench.rows if not row.is_open}) == 1
+
+
+def test_resume_is_refused_while_the_cause_lasts():
+    bench = Bench().started()
+    bench.cable.pulled = True
+    bench.run(5)
+    bench.do(Command.GO)
+    assert bench.state is State.FAULT
+    assert "cable" in texts(bench.record, "refusal")[0]
+    assert not bench.record.torque.confirmed
+
+
+def test_one_lost_reply_is_resent_and_costs_nothing():
+    bench = Bench().started()
+    bench.reply = lambda data: b""
+    bench.run(0.5)
+    bench.reply = lambda data: data
+    bench.until(lambda: len(bench.rows) == 2)
+    assert bench.rows[0].status is Status.MEASURED
+
+
+def test_an_exception_in_the_optimizer_stops_torque_and_loses_no_cost(monkeypatch):
+    bench = Bench().started()
+    with monkeypatch.context() as patch:
+        patch.setattr(Strategy, "tell", lambda *_: 1 / 0)
+        bench.until(State.FAULT)
+    assert "ZeroDivisionError" in bench.record.state.message
+    assert (bench.device.values, bench.rows[0].status) == (None, Status.MEASURED)
+    bench.do(Command.GO)
+    assert bench.rows[1].slot == 1
+
+
+def test_with_nobody_to_ask_a_fault_ends_the_session():
+    bench = Bench(attended=False, confirmed=True)
+    bench.until(State.MEASURING)
+    bench.device.reboot()
+    bench.until(State.ENDED, seconds=5)
+    assert "rebooted" in bench.engine.cause_of_end
+
+
+def test_the_clock_counts_time_asleep(monkeypatch):
+    clock, wall = RealClock(0.0), time.time
+    monkeypatch.setattr(time, "time", lambda: wall() + 3600)
+    assert 3600 <= round(clock.now()) < 3700
+    monkeypatch.setattr(time, "time", wall)
+    assert clock.now() > 3599, "a clock that is set back must not turn the session back"
