@@ -8,7 +8,15 @@ from pathlib import Path
 
 from PySide6.QtCore import QTimer, Signal
 from PySide6.QtGui import QFontDatabase
-from PySide6.QtWidgets import QMenu, QPlainTextEdit, QPushButton, QScrollArea, QTabWidget, QWidget
+from PySide6.QtWidgets import (
+    QApplication,
+    QMenu,
+    QPlainTextEdit,
+    QPushButton,
+    QScrollArea,
+    QTabWidget,
+    QWidget,
+)
 
 from app.gui import dialogs
 from app.gui.check_dialog import CheckDialog
@@ -49,10 +57,12 @@ class EditorPage(QWidget):
         self._typing.timeout.connect(self.validate)
         self.text.textChanged.connect(self._typing.start)
         self.verdict, self.duration = label(wrap=True), label(role="heading", wrap=True)
-        self._preview = column()
+        self._preview, self.hint = column(), label(role="quiet", wrap=True)
+        if isinstance(application := QApplication.instance(), QApplication):
+            application.focusChanged.connect(self._show_hint)
         self.torque: TorquePlot | None = None
         notes = QScrollArea(widgetResizable=True)
-        notes.setWidget(holding(column(self.duration, self.verdict, None)))
+        notes.setWidget(holding(column(self.duration, self.verdict, None, self.hint)))
         side = holding(column((notes, 1), self._preview), 0)
         side.setFixedWidth(360)
         self._needing_protocol = [
@@ -142,6 +152,9 @@ class EditorPage(QWidget):
             self.text.setPlainText(edit(self.text.toPlainText()))
             if reshapes:
                 self._build_form()
+
+    def _show_hint(self, _: QWidget | None, focused: QWidget | None) -> None:
+        self.hint.setText(focused.toolTip() if focused and self.tabs.isAncestorOf(focused) else "")
 
     def _draw_preview(self, protocol: Protocol) -> None:
         if self.torque:

@@ -1,5 +1,6 @@
 """One editor for one key of a protocol, chosen by the key's type."""
 
+import re
 import types
 import typing
 from collections.abc import Callable, Sequence
@@ -11,6 +12,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QWheelEvent
 from PySide6.QtWidgets import QCheckBox, QComboBox, QLineEdit, QWidget
 
+from app.gui.hints import HINTS
 from app.gui.widgets import holding, row
 from devices.ports import list_ports
 
@@ -31,6 +33,7 @@ def caption(key: str) -> str:
     """A key in words, with its unit in brackets."""
     suffix = next((suffix for suffix in _UNITS if key.endswith(suffix)), "")
     words = key.removesuffix(suffix).replace("_", " ").capitalize()
+    words = re.sub(r"(?i)\b(id|lsl|rer|vc?o2)\b", lambda match: match[0].upper(), words)
     return f"{words} ({_UNITS[suffix]})" if suffix else words
 
 
@@ -71,6 +74,12 @@ class PortPicker(Choice):
 
 def field(key: str, annotation: Any, default: Any, value: Any, changed: Setter) -> QWidget:
     """`changed` gets the new value, or None to leave the key out."""
+    widget = _widget(key, annotation, default, value, changed)
+    widget.setToolTip(HINTS.get(key, ""))
+    return widget
+
+
+def _widget(key: str, annotation: Any, default: Any, value: Any, changed: Setter) -> QWidget:
     is_union = typing.get_origin(annotation) in (typing.Union, types.UnionType)
     kinds = [_bare(kind) for kind in (typing.get_args(annotation) if is_union else [annotation])]
     first, shown = kinds[0], default if value is None else value

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from pydantic import BaseModel
-from PySide6.QtWidgets import QFormLayout, QGridLayout, QGroupBox, QWidget
+from PySide6.QtWidgets import QFormLayout, QGridLayout, QGroupBox, QLineEdit, QWidget
 
 from app.gui.fields import Choice, caption, field
 from app.gui.widgets import button, column, holding, label, row
@@ -147,7 +147,8 @@ class Forms:
                 setter = self._setter(*place, key)
                 widget = field(key, info.annotation, default, values.get(key), setter)
                 widget.setObjectName(".".join(map(str, (*place, key))))
-                widget.setToolTip(info.description or "")
+                if isinstance(widget, QLineEdit) and not widget.placeholderText():
+                    widget.setPlaceholderText("needed" if info.is_required() else "optional")
                 yield caption(key), widget
 
     def _table_of(self, key: str) -> dict[str, Any]:

@@ -18,7 +18,8 @@ class Frame:
         record = self.record
         last = record.conditions[-1].status if record.conditions else None
         counts = len(record.conditions), len(record.generations), len(record.visits)
-        return *counts, last, record.recommendation, self.blinded
+        learned = record.checkpoint and record.checkpoint.learned
+        return *counts, last, learned, self.blinded
 
     def hides(self, row: Condition) -> bool:
         return self.blinded and self.record.protocol.phases[row.phase].kind == "validation"

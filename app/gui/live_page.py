@@ -6,7 +6,7 @@ from collections.abc import Callable
 from queue import SimpleQueue
 
 from PySide6.QtCore import QEvent, QObject, Qt, QTimer, Signal
-from PySide6.QtGui import QKeyEvent
+from PySide6.QtGui import QKeyEvent, QShortcut
 from PySide6.QtWidgets import QApplication, QLineEdit, QPushButton, QStackedWidget, QWidget
 
 from app import wording
@@ -19,6 +19,7 @@ from app.gui.tabs import TelemetryTab
 from app.gui.widgets import button, column, holding, label, row
 from protocols.analysis.validation import is_blinded
 from protocols.engine.commands import Command, Note, Rating
+from protocols.engine.schedule import is_optimizing
 from protocols.engine.states import ACCEPTED
 from protocols.events import Event, Remark, Samples, State
 from protocols.session import Session
@@ -53,7 +54,7 @@ class LivePage(QWidget):
         self.dashboard, self.telemetry = Dashboard(self.record, self.stop), TelemetryTab()
         self.notice = label(role="bad", wrap=True)
         self.buttons = {Command.GO: button("Start", self._sender(Command.GO), "primary")}
-        self.buttons[Command.GO].setShortcut("F5")
+        QShortcut("F5", self, self.buttons[Command.GO].click)
         self.buttons[Command.GO].setToolTip("F5")
         self.buttons[Command.GO].setMinimumWidth(130)
         for command, (text, tip) in _BUTTONS.items():
@@ -105,6 +106,8 @@ class LivePage(QWidget):
         self.dashboard.draw(Frame(record, self.session.now_s, is_blinded(record)))
         for command, each in self.buttons.items():
             each.setEnabled(state in ACCEPTED[command])
+        if not is_optimizing(record):
+            self.buttons[Command.FINISH_OPTIMIZATION].setEnabled(False)
         self.buttons[Command.GO].setText(_GO.get(state, "Resume"))
         wanted = "the rating" if state is State.RATING else "a note"
         self.entry.setPlaceholderText(f"Type {wanted}, then Enter")

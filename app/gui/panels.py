@@ -9,7 +9,7 @@ from app.gui.widgets import Table, column, label, literal, restyle, row
 from protocols.analysis.stopping import movement
 from protocols.analysis.summary import clock_text
 from protocols.analysis.validation import validate
-from protocols.engine.schedule import budget_used
+from protocols.engine.schedule import budget_used, is_complete
 from protocols.events import Health, State, Status
 from protocols.file.protocol import Protocol
 
@@ -106,16 +106,22 @@ class ValuesPanel(QFrame):
         self.setObjectName("card")
         self.setFixedWidth(372)
         count = len(protocol.parameters)
-        size = 22 if count <= 6 else 17 if count <= 10 else 13
+        size = 22 if count <= 5 else 17 if count <= 10 else 13
         self.torque = label(role="state")
-        self.table = Table(["Parameter", "Now", "Best"], [0, 4 * size, 4 * size])
+        self.table = Table(["Parameter", "Now", "Best"], [0, *[round(3.6 * size)] * 2])
+        # Few parameters leave room for the unit on a line of its own; more, beside the name.
+        self._names = [
+            f"{p.name}{chr(10) if count <= 5 else ' '}({p.unit})" if p.unit else p.name
+            for p in protocol.parameters
+        ]
+        self.table.setWordWrap(count <= 5)
         self.table.setObjectName("values")
         self.table.setStyleSheet(f"QTableView {{ font-size: {size}px; }}")
         self.table.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.table.setSelectionMode(Table.SelectionMode.NoSelection)
         self.table.verticalHeader().setMinimumSectionSize(10)
         self.table.verticalHeader().setDefaultSectionSize(
-            round(size * (1.7 if count <= 10 else 1.2))
+            round(size * (2.6 if count <= 5 else 1.6 if count <= 10 else 1.25))
         )
         self.result, self.advice = label(role="heading", wrap=True), label(wrap=True)
         layout = column(self.torque, (self.table, 1), self.result, self.advice)
@@ -133,7 +139,7 @@ class ValuesPanel(QFrame):
         self.table.fill_rows(
             [
                 (
-                    p.name,
+                    self._names[i],
                     wording.value_text(p, applied[i]) if applied else "–",
                     wording.value_text(p, record.recommendation[i]),
                 )
@@ -146,13 +152,14 @@ class ValuesPanel(QFrame):
         validation = None if frame.blinded else validate(record)
         benefit = record.generations[-1].view.get("benefit") if record.generations else None
         if validation and validation.headline:
-            self.result.setText(f"Validated: {validation}")
+            word = "Validated" if is_complete(record) else "Validation so far"
+            self.result.setText(f"{word}: {validation}")
         elif benefit:
             gain = "{:.0f}% ({:.0f}% to {:.0f}%)".format(*benefit)
             self.result.setText(f"Predicted gain over the start: {gain}, not validated")
         else:
             self.result.setText("")
         optimizing = not record.conditions or record.conditions[-1].kind != "validation"
-        self.advice.setText(f"Best: {moved}" if optimizing and (moved := movement(record)) else "")
+        self.advice.setText(str(movement(record) or "") if optimizing else "")
         for text in self.result, self.advice:
             text.setVisible(bool(text.text()))

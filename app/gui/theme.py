@@ -45,7 +45,14 @@ QPushButton[role="stop"]:disabled {{ background: {line}; border-color: {line}; c
 QProgressBar {{ background: {base}; border: 1px solid {line}; border-radius: 5px;
     text-align: center; font-size: 19px; font-weight: 700; }}
 QProgressBar::chunk {{ background: rgba(59, 139, 217, 130); }}
-QTabBar::tab {{ padding: 7px 13px; }}
+QTabWidget::pane {{ background: {base}; border: 1px solid {line}; top: -1px; }}
+QTabBar::tab {{ color: {quiet}; padding: 7px 12px; border: 1px solid transparent; }}
+QTabBar::tab:selected {{ color: {text}; background: {base}; border-color: {line};
+    border-bottom-color: {base}; }}
+QScrollArea {{ border: none; }}
+QGroupBox {{ font-weight: 700; }}
+QCheckBox::indicator:unchecked {{ background: {base}; border: 1px solid {quiet};
+    width: 12px; height: 12px; }}
 QTableView#values {{ border: none; }}
 """
 
