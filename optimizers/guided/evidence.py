@@ -78,12 +78,12 @@ class Evidence:
         expected = noise.sd_at(wanted_s) * base / unit
         reported = told / stretch / np.maximum(self.gain, 1e-9)
         known = ~np.isnan(told)
-        if known.any():
-            expected = _calibrated(expected, wanted_s, reported)
-        self.planned_variance: Vector = expected[:_SAMPLE_TIMES] ** 2
-        usual = expected[_SAMPLE_TIMES:] ** 2
+        bent = _calibrated(expected, wanted_s, reported) if known.any() else expected
+        self.planned_variance: Vector = bent[:_SAMPLE_TIMES] ** 2
         # An SD from a few breaths is itself noisy, so it gets half the say.
-        self.variance: Vector = np.where(known, (usual + reported**2) / 2, usual) * self.gain**2
+        blended = (bent[_SAMPLE_TIMES:] ** 2 + reported**2) / 2
+        variance = np.where(known, blended, expected[_SAMPLE_TIMES:] ** 2)
+        self.variance: Vector = variance * self.gain**2
 
 
 def _warp(cost: Vector, told: Vector, seconds: Vector, noise: NoiseCurve) -> Warp:

@@ -217,9 +217,13 @@ class Model:
 
     def _features(self, points: Matrix) -> Matrix:
         u = points - self._centre
-        # Single precision is ample for a basis, and makes the cosines several times quicker.
-        phase = (points + _MARGIN).astype(np.float32)[:, :, None] * _FREQUENCIES.astype(np.float32)
-        cosines = np.cos(phase).reshape(len(points), -1)
+        # Chebyshev's recurrence is several times quicker than a cosine for each order.
+        waves = np.ones((len(_ORDERS) + 1, points.size))
+        waves[1] = np.cos((points.ravel() + _MARGIN) * _FREQUENCIES[0])
+        twice = 2 * waves[1]
+        for order in range(2, len(waves)):
+            waves[order] = twice * waves[order - 1] - waves[order - 2]
+        cosines = waves[1:].T.reshape(len(points), -1)
         return np.column_stack([np.ones(len(u)), u, (u * u).sum(axis=1), u * u, cosines])
 
     def _coupled(self, u: Matrix, others: Matrix) -> Matrix:

@@ -129,6 +129,7 @@ def _steps(hessian: Matrix, grid: Vector, rng: np.random.Generator) -> Matrix:
     curvatures, axes = np.linalg.eigh(hessian)
     rise = sizes(0.01, 0.5, count * 3 // 2)
     widths = (np.abs(curvatures) * n / (2 * rise) + SIGMA0**-2) ** -0.5
-    valleys = rng.standard_normal(widths.shape) * widths @ axes.T
+    # The symmetric root: unlike the axes themselves, it does not hang on the processor's rounding.
+    valleys = rng.standard_normal(widths.shape) @ axes * widths @ axes.T
     single = np.diag(np.maximum(0.25, grid))[rng.integers(n, size=count)]
     return np.vstack([anywhere, valleys, single * rng.standard_normal((count, 1))])

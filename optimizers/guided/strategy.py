@@ -6,6 +6,7 @@ import numpy as np
 
 from optimizers.arrays import Matrix, State, Vector
 from optimizers.cma_core import default_population
+from optimizers.guided.blas import one_core
 from optimizers.guided.display import benefit, curves
 from optimizers.guided.evidence import Evidence, Measurement
 from optimizers.guided.model import Model, prior
@@ -46,11 +47,12 @@ class Guided(Strategy):
         self._centre = self._recommended = problem.start
         self._belief: _Belief | None = None
 
+    @one_core()
     def insight(self) -> Insight:
         if not self._measurements:
             return super().insight()
         belief = self._believe()
-        model, best = belief.model, belief.recommended
+        model, best = belief.model, self._space.repair(belief.recommended)
         cost = model.evidence.warp.cost(model.predict(best[None]).mean)
         return Insight(
             self.best,
@@ -59,6 +61,7 @@ class Guided(Strategy):
             curves=curves(model, best, self._space),
         )
 
+    @one_core()
     def _propose(self) -> tuple[Vector, float]:
         if not self._measurements:
             return self._opening(), self._noise.clamp(_FIRST_SAMPLE_S)
@@ -106,6 +109,7 @@ class Guided(Strategy):
             return self._believe().recommended
         return self._unrejected(self._centre, Comfort(self._rejected))
 
+    @one_core()
     def _believe(self) -> _Belief:
         if self._belief is None:
             evidence = Evidence(self._measurements, self._noise, self._clock_s)

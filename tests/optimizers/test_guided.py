@@ -100,6 +100,16 @@ def test_a_revised_cost_counts_as_if_it_had_been_told():
     assert revised.insight().benefit == told.insight().benefit
 
 
+def test_another_processors_rounding_does_not_change_the_trials():
+    here, there = (create("guided", [0] * 22, [1] * 22, seed=0) for _ in range(2))
+    rng = np.random.default_rng(0)
+    for _ in range(40):
+        assert there.ask().x == pytest.approx(here.ask().x, abs=1e-6)
+        cost = bowl(here.ask().x, 0.3) * rng.normal(1, 0.04)
+        here.tell(here.ask(), cost)
+        there.tell(there.ask(), cost * rng.normal(1, 1e-15))
+
+
 @pytest.mark.parametrize("wild", [0.5, -40.0])
 def test_one_leaking_mask_does_not_carry_off_the_recommendation(wild):
     optimizer, _ = walked(30)
