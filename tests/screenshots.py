@@ -1,0 +1,64 @@
+"""Takes the docs' screenshots: xvfb-run -s "-screen 0 1366x768x24" python -m tests.screenshots"""
+
+import os
+import shutil
+import tempfile
+from pathlib import Path
+
+from PySide6.QtTest import QTest
+
+from app.gui import theme
+from app.gui.launch import prepare
+from app.gui.window import MainWindow
+from protocols import load_protocol
+from protocols.engine.commands import Command
+from protocols.launch import start_session
+from protocols.recording.recent import remember
+from tests.app.operating import until, words
+from tests.sessions import ROOT
+
+
+def save(window, name):
+    for _ in range(8):
+        QTest.qWait(50)
+    window.grab().save(str(ROOT / f"docs/images/{name}.png"))
+
+
+def main(folder):
+    window = MainWindow()
+    window.show()
+    example = shutil.copy(ROOT / "data/example.h5", folder)
+    remember(Path(example))
+    window.go_home()
+    window.start.recent.hideColumn(3)  # It would show this computer's folders.
+    save(window, "start")
+    window.edit()
+    window.editor.tabs.setCurrentIndex(1)
+    save(window, "editor")
+
+    path = folder / "dry-run.h5"
+    window.run(
+        start_session(load_protocol("ankle"), path, simulated=True, speed=300, confirmed=True)
+    )
+    live = window.live
+    until(lambda: len(live.record.conditions) >= 31)
+    live.rehearsal.speed.setCurrentText("60×")
+    save(window, "live")
+    theme.apply_theme(dark=True)
+    live.rehearsal.cable.setChecked(True)
+    until(lambda: "FAULT" in words(live))
+    save(window, "fault")
+    live.session.send(Command.END)
+    live.session.wait()
+
+    theme.apply_theme(dark=False)
+    window.replay(Path(example))
+    window.page.dashboard.choose(10)
+    save(window, "replay")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as name:
+        os.environ["EXOLOOP_HOME"] = name
+        application = prepare()
+        main(Path(name))
