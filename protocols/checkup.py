@@ -31,8 +31,6 @@ from protocols.file.protocol import Protocol
 from protocols.links import open_links
 from protocols.recording import folder
 
-__all__ = ["Check", "run_checks"]
-
 _POLL_S = 0.01
 _CONNECT_S = 10.0
 _ANSWER_S = 3.0

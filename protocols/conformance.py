@@ -20,8 +20,6 @@ from protocols.checkup import Check
 from protocols.engine.ramp import gentlest_start
 from protocols.file.protocol import Protocol
 
-__all__ = ["check_firmware"]
-
 # The device's own limits are not known, but none is this many ranges away from the protocol's.
 _FAR_RANGES = 1000
 _LONGEST_WATCHDOG_S = 10.0

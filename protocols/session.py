@@ -12,9 +12,10 @@ from pathlib import Path
 from protocols.clock import Clock
 from protocols.dry_run import DryRun
 from protocols.engine.commands import Alarm, Request
-from protocols.engine.machine import Engine, Wiring
+from protocols.engine.core import Wiring
+from protocols.engine.machine import Engine
 from protocols.engine.states import RUNNING
-from protocols.events import Event, Remark, State
+from protocols.events import Event, State
 from protocols.links import Links
 from protocols.record import Record
 from protocols.recording.log import SessionLog
@@ -150,5 +151,5 @@ class Session:
                     stack.enter_context(keep.presenting(on_fail="error"))
             except Exception:
                 text = "ExoLoop cannot keep this computer awake. Switch its sleep off by hand."
-                self._engine.emit(Remark(self.now_s, "warning", text))
+                self._engine.remark("warning", text)
             yield

@@ -15,7 +15,8 @@ from pathlib import Path
 from devices.controllers.exolink_wire import decode
 from protocols.dry_run import DryRun, build_rig
 from protocols.engine.commands import Command
-from protocols.engine.machine import Engine, Wiring
+from protocols.engine.core import Wiring
+from protocols.engine.machine import Engine
 from protocols.events import Remark, State
 from protocols.file.parsing import parse_protocol
 from protocols.file.text import edited

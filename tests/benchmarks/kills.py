@@ -52,7 +52,7 @@ def main():
         with tempfile.TemporaryDirectory() as folder:
             conditions += len(kill_repeatedly(Path(folder), rng, KILLS_EACH).conditions)
     print(
-        f"{SESSIONS * KILLS_EACH} kills in {SESSIONS} dry runs of {conditions} conditions: none lost"
+        f"{SESSIONS * KILLS_EACH} kills in {SESSIONS} dry runs, {conditions} conditions: none lost"
     )
     losses = []
     with emulator() as (_, tables):

@@ -142,7 +142,7 @@ def test_the_gate_raises_and_sends_nothing(values, named):
     bench = Bench(protocol_of(peak_torque={"max_step": 0.2, "resolution": 0.05}))
     bench.until(State.READY)
     with pytest.raises(UnsafeError, match=named):
-        Gate(bench.protocol, bench.engine._wiring.controller).apply(values, bench.now_s)
+        Gate(bench.protocol, bench.engine.wiring.controller).apply(values, bench.now_s)
     assert not bench.sets()
 
 

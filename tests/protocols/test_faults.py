@@ -8,6 +8,7 @@ from optimizers.strategy import Strategy
 from protocols.clock import RealClock
 from protocols.engine.commands import Alarm, Command
 from protocols.events import State, Status
+from protocols.launch import start_session
 from tests.sessions import Bench, protocol_of, texts
 
 LIMITS = '[safety]\nmax_heart_rate_bpm = 170\n[[limit]]\nchannel = "torque_l"\nmax = 60\n'
@@ -132,3 +133,19 @@ def test_the_clock_counts_time_asleep(monkeypatch):
     assert 3600 <= round(clock.now()) < 3700
     monkeypatch.setattr(time, "time", wall)
     assert clock.now() > 3599, "a clock that is set back must not turn the session back"
+
+
+@pytest.mark.parametrize("allowed", [True, False])
+def test_a_live_session_keeps_the_computer_awake_or_says_that_it_cannot(
+    tmp_path, monkeypatch, allowed
+):
+    monkeypatch.setenv("WAKEPY_FAKE_SUCCESS" if allowed else "WAKEPY_FORCE_FAILURE", "1")
+    protocol = protocol_of(
+        controller={"kind": "manual", "port": None},
+        metabolics={"kind": "none", "host": None, "port": None},
+        cost={"signal": "rating"},
+    )
+    session = start_session(protocol, tmp_path / "s.h5")
+    session.send(Command.END)
+    session.run()
+    assert any("awake" in text for text in texts(session.record, "warning")) is not allowed
