@@ -149,3 +149,11 @@ def test_a_live_session_keeps_the_computer_awake_or_says_that_it_cannot(
     session.send(Command.END)
     session.run()
     assert any("awake" in text for text in texts(session.record, "warning")) is not allowed
+
+
+def test_a_reboot_after_the_last_heartbeat_still_voids_the_condition():
+    bench = Bench(protocol_of(optimizer={"strategy": "cma", "sample_s": 20.125})).started()
+    bench.run(20)
+    bench.device.reboot()
+    bench.run(0.125)
+    assert (bench.state, bench.rows[0].status) == (State.FAULT, Status.INTERRUPTED)
