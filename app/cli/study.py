@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-_STOPPED, _INTERRUPTED = 3, 130
+_STOPPED = 3
 _LOG_WIDTH = 120
 _KEPT = "The finished runs are kept: repeat the command to go on."
 
@@ -86,7 +86,7 @@ def study(
         raise typer.Exit(_STOPPED) from None
     except KeyboardInterrupt:
         typer.echo(f"Interrupted. {_KEPT}", err=True)
-        raise typer.Exit(_INTERRUPTED) from None
+        raise typer.Exit(_STOPPED) from None
 
     shown = [table for group in groups for table in tables(group)]
     notes = [chosen.describe()]

@@ -30,7 +30,7 @@ def _single(strategy: str, **options: float | str) -> Arm:
 
 PAPERS: dict[str, Design] = {
     "table-a1": _sweep("cma"),
-    # At the times that the paper found best. A sweep would take thirty times as long.
+    # At the times that the paper found best. A sweep of all would need a cluster.
     "table-a2": {
         name: [_AS_CMA, Arm("bayes").timed(minutes)]
         for name, minutes in zip(FOUR, (2.25, 2.5, 2.5, 5), strict=True)

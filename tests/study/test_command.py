@@ -72,7 +72,7 @@ class TestResuming:
 
         monkeypatch.setattr(pools, "perform", interrupted_at_the_fifth)
         stopped = study(SMALL, "--runs", 3)
-        assert stopped.exit_code == 130 and "repeat the command" in stopped.output
+        assert stopped.exit_code == 3 and "repeat the command" in stopped.output
         assert "9 runs, of which 4 are already done" in study(SMALL, "--runs", 3).output
         assert len(made) == 10
         for name in "runs.csv", "summary.csv", "curves.csv", "tables.md":
