@@ -8,7 +8,7 @@ from devices import InputError
 from optimizers.study.landscapes import Landscape
 from protocols.clock import RealClock
 from protocols.dry_run import DryRun, build_rig
-from protocols.engine.schedule import is_complete
+from protocols.engine.schedule import is_complete, is_optimizing
 from protocols.events import Visit
 from protocols.file.protocol import Protocol
 from protocols.file.tables import OptimizationPhase, RestPhase
@@ -99,7 +99,9 @@ def resume_session(
         visit, protocol = next_visit(record, path, changes or Changes())
         ahead = record.until(record.time_s)
         ahead.add(visit)
-        if is_complete(ahead) or (is_complete(record) and not _has_more_budget(record, ahead)):
+        # A new day alone would only repeat the baselines of a finished session.
+        more = is_optimizing(ahead) or len(ahead.protocol.phases) > len(record.protocol.phases)
+        if is_complete(ahead) or (is_complete(record) and not more):
             raise CompleteError(f"{path}: is complete. To go on with it, give a larger budget.")
         agreed = confirmed or (visit.simulated and not rehearsal)
         benches.append(_Bench(protocol, visit, path, speed, agreed, attended))
@@ -128,12 +130,6 @@ def simulate(
     if problem := outcome.fault or outcome.warning:
         raise RuntimeError(problem)
     return session.record
-
-
-def _has_more_budget(record: Record, ahead: Record) -> bool:
-    """A new day alone would only repeat the baselines of a finished session."""
-    old, new = record.protocol, ahead.protocol
-    return old.optimizer.budget != new.optimizer.budget or len(new.phases) > len(old.phases)
 
 
 def _refuse_unattended(protocol: Protocol, confirmed: bool) -> None:

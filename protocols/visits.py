@@ -14,6 +14,7 @@ from protocols.events import Visit
 from protocols.file.loading import budget_changes, protocol_text
 from protocols.file.parsing import parse_protocol
 from protocols.file.protocol import Protocol
+from protocols.file.tables import ValidationPhase
 from protocols.file.text import Place, edited, keep_backslashes, parse_toml, without_password
 from protocols.record import Record
 
@@ -89,11 +90,12 @@ def _changed(record: Record, path: Path, changes: Changes, new_day: bool) -> Pro
             parse_toml(text)
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
+        edits["optimizer", "seed"] = stored.optimizer.seed  # It may have been an override.
     elif new_day:
         edits["participant", "standing_w_kg"] = None  # That was another day's.
     text = edited(text, edits | {place: v for place, v in given.items() if v is not None})
     protocol = parse_protocol(text, name, folder, NoiseCurve(**last.noise), not record.simulated)
-    if differences := _differences(stored, protocol):
+    if differences := _differences(record, protocol):
         raise InputError(*(f"{name}: {what} Start a new session for that." for what in differences))
     return protocol
 
@@ -103,21 +105,27 @@ def _port(given: str | None, link: object) -> str | int | None:
     return int(given) if given and is_number and given.isdecimal() else given
 
 
-def _differences(old: Protocol, new: Protocol) -> list[str]:
+def _differences(record: Record, new: Protocol) -> list[str]:
     """What would make the optimizer's state, or the costs so far, mean something else."""
 
     def searched(protocol: Protocol) -> list[dict[str, Any]]:
         return [p.model_dump(exclude={"max_step", "ramp_from"}) for p in protocol.parameters]
 
     def method(protocol: Protocol) -> dict[str, Any]:
-        free = {"budget_min", "budget_generations", "noise_curve", "noise_time_unit", "seed"}
+        free = {"budget_min", "budget_generations", "noise_curve", "noise_time_unit"}
         return protocol.optimizer.model_dump(exclude=free)
 
     def estimation(protocol: Protocol) -> tuple[object, ...]:
         source = protocol.metabolics
         return protocol.cost, source.tau_s, source.vo2_j_per_ml, source.vco2_j_per_ml
 
+    def validation(protocol: Protocol) -> list[object]:
+        phases = [phase for phase in protocol.phases if isinstance(phase, ValidationPhase)]
+        return [(phase.conditions, phase.generic, phase.order) for phase in phases]
+
+    old = record.protocol
     kinds = [phase.kind for phase in old.phases]
+    validating = any(row.kind == "validation" for row in record.conditions)
     same = {
         "the parameters differ": searched(old) == searched(new),
         "the constraints differ": list(old.rules.values()) == list(new.rules.values()),
@@ -125,6 +133,7 @@ def _differences(old: Protocol, new: Protocol) -> list[str]:
         "the strategy or its options differ": method(old) == method(new),
         "the cost, tau_s or the gas coefficients differ": estimation(old) == estimation(new),
         "the phases differ": kinds == [phase.kind for phase in new.phases][: len(kinds)],
+        "the validation's conditions differ": not validating or validation(old) == validation(new),
     }
     return [f"{what} from the session's." for what, is_same in same.items() if not is_same]
 

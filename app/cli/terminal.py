@@ -68,7 +68,7 @@ def attend(session: Session) -> int:
         errors.print(wording.printable(problem))
     if not outcome.warning:
         console.print(f"Saved as {session.path}")
-    if not outcome.complete:
+    if outcome.fault or not outcome.complete:
         errors.print(
             f"{wording.torque_text(session.record)} To go on: exoloop resume {session.path}"
         )
@@ -82,7 +82,7 @@ def request_for(line: str, state: State) -> Request:
         return Note(rest)
     if state is State.RATING and (rating := wording.rating_in(word)) is not None:
         return Rating(rating)
-    return _WORDS.get(word.lower(), Command.STOP)
+    return _WORDS.get(line.strip().lower(), Command.STOP)
 
 
 def _listen(session: Session) -> None:

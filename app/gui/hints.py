@@ -36,7 +36,7 @@ HINTS = {
     "units": "Each column's unit, such as: vo2 = L/min.",
     "ramp_interval_s": "The time between a ramp's steps.",
     "no_breath_s": "Torque goes off after this long without a breath.",
-    "leak_breaths": "Torque goes off after this many implausible breaths in a row.",
+    "leak_breaths": "Torque goes off after this many implausible breaths close together.",
     "max_heart_rate_bpm": "Torque goes off above this heart rate, or if none is received.",
     "channel": "One of the controller's telemetry channels. Torque goes off outside its limits.",
     "minutes": "How long it lasts. A rest without minutes lasts until you go on.",

@@ -27,6 +27,9 @@ from protocols.session import Session
 _FRAME_MS = 100
 _ALARM_EVERY_S = 1.5
 _NOTICE_S = 12
+# The second half of a double click must not answer the next prompt too.
+_GUARDED = (Command.GO, Command.SKIP)
+_DOUBLE_CLICK_S = 0.7
 _SAME_PRESS_S = 0.05
 _BUTTONS = {
     Command.PAUSE: ("Pause", "Zero torque now. This condition is repeated on Resume."),
@@ -54,7 +57,7 @@ class LivePage(QWidget):
         self.dashboard, self.telemetry = Dashboard(self.record, self.stop), TelemetryTab()
         self.notice = label(role="bad", wrap=True)
         self.buttons = {Command.GO: button("Start", self._sender(Command.GO), "primary")}
-        QShortcut("F5", self, self.buttons[Command.GO].click)
+        QShortcut("F5", self, self.buttons[Command.GO].click).setAutoRepeat(False)
         self.buttons[Command.GO].setToolTip("F5")
         self.buttons[Command.GO].setMinimumWidth(130)
         for command, (text, tip) in _BUTTONS.items():
@@ -73,7 +76,7 @@ class LivePage(QWidget):
         if self.rehearsal:
             self.dashboard.tabs.setCornerWidget(self.rehearsal)
         self._state, self._sounded_at, self._notice_until = self.record.state.state, 0.0, 0.0
-        self._escape_at = 0.0
+        self._escape_at = self._guarded_until = 0.0
         self._timer = QTimer(self)
         self._timer.timeout.connect(self.refresh)
 
@@ -105,7 +108,8 @@ class LivePage(QWidget):
         record, state = self.record, self.record.state.state
         self.dashboard.draw(Frame(record, self.session.now_s, is_blinded(record)))
         for command, each in self.buttons.items():
-            each.setEnabled(state in ACCEPTED[command])
+            guarded = command in _GUARDED and time.monotonic() < self._guarded_until
+            each.setEnabled(state in ACCEPTED[command] and not guarded)
         if not is_optimizing(record):
             self.buttons[Command.FINISH_OPTIMIZATION].setEnabled(False)
         self.buttons[Command.GO].setText(_GO.get(state, "Resume"))
@@ -150,7 +154,13 @@ class LivePage(QWidget):
         Message(self, question, {"Finish optimizing": finish, "Cancel": None})
 
     def _sender(self, command: Command) -> Callable[[], None]:
-        return lambda: self.session.send(command)
+        def send() -> None:
+            self.session.send(command)
+            if command in _GUARDED:
+                self._guarded_until = time.monotonic() + _DOUBLE_CLICK_S
+                self.buttons[command].setEnabled(False)
+
+        return send
 
     def _take(self, event: Event) -> None:
         self.record.add(event)

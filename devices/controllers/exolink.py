@@ -90,7 +90,7 @@ class ExoLink:
         self._hello_until_s = 0.0
         self._ping_s, self._last_sent_s = _LONGEST_PING_S, 0.0
         self._expected = "idle"
-        self._last_state = "idle"
+        self._faulted = False
         self._detail = ""
 
     def poll(self, now_s: float) -> Sequence[Report]:
@@ -150,7 +150,7 @@ class ExoLink:
             self._reports.append(Traffic("command", str(message)))
 
     def _greet(self, now_s: float) -> None:
-        self._ready, self._expected, self._last_state = False, "idle", "idle"
+        self._ready, self._expected, self._faulted = False, "idle", False
         self._hello_until_s = now_s + HELLO_S
         self._send("HELLO", {}, now_s)
 
@@ -200,6 +200,8 @@ class ExoLink:
         elif reply.word != "OK":
             why = str(reply).split(" ", 1)[1]
             self._reports.append(Fault(f"The controller refused {word} ({why})."))
+            if word == "STOP":
+                self._start_over(now_s)
         elif word == "SET":
             self._judge_set(request.message, reply)
         else:
@@ -243,20 +245,25 @@ class ExoLink:
         self._reports.append(Applied())
 
     def _judge_state(self, request: _Request, state: str, now_s: float) -> None:
-        was, self._last_state = self._last_state, state
         if state == self._expected:
-            if was == "fault":
+            if self._faulted:
+                self._faulted = False
                 self._reports.append(Up(self._detail))
             if request.message.word == "STOP":
                 self._reports.append(Stopped())
             elif request.confirms:
                 self._reports.append(Held())
         elif state == "fault":
+            self._faulted = True
             self._reports.append(Down("The controller reports a fault. Check the device."))
         elif state == "idle":
             self._reports.append(Fault("The controller went idle: it rebooted or timed out."))
         else:
             self._reports.append(Fault(f'The controller is in state "{state}" unasked.'))
-            if request.message.word == "STOP":  # It ignores STOP: start over, and keep Resume shut.
-                self._reports.append(Down("The controller does not stop. Use the emergency stop."))
-                self._ready, self._hello_until_s = False, now_s + REPLY_S
+            if request.message.word == "STOP":
+                self._start_over(now_s)
+
+    def _start_over(self, now_s: float) -> None:
+        """The device will not stop. End the heartbeat, and greet it, which also makes it idle."""
+        self._reports.append(Down("The controller does not stop. Use the emergency stop."))
+        self._ready, self._hello_until_s = False, now_s + REPLY_S

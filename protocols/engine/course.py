@@ -2,6 +2,7 @@
 
 import math
 
+from devices import Applied, Held, Report, Stopped
 from protocols.engine.attempt import Attempt
 from protocols.engine.core import Core
 from protocols.engine.ramp import ramp
@@ -15,12 +16,13 @@ _CLOSING_S = 1.5
 
 
 class Course:
-    """`stage` is the one that the operator last cleared. `answered` is for the latest request."""
+    """`stage` is the one that the operator last cleared."""
 
     def __init__(self, core: Core) -> None:
         self._core, self._protocol = core, core.record.protocol
         self.stage: str | None = None
-        self.answered = False
+        self._awaited: type[Report] = Held
+        self._answered = self._has_prompted = False
         self._prompted_stage: str | None = None
         self._asked_s = -math.inf
 
@@ -51,9 +53,9 @@ class Course:
             self._send_next()
             return
         if core.state is State.READY:
-            self.stage = self._prompted_stage
+            self.stage, self._has_prompted = self._prompted_stage, True
         core.causes.clear()
-        core.monitor.restart()
+        core.monitor.leaks.restart()
         core.enter(State.CHOOSING)
 
     def go_on(self) -> None:
@@ -64,9 +66,12 @@ class Course:
         else:
             self._core.enter(State.CHOOSING)
 
+    def hear(self, report: Report) -> None:
+        self._answered |= isinstance(report, self._awaited)
+
     def confirm(self) -> None:
         core = self._core
-        self.answered, self._asked_s = False, core.now_s
+        self._await(Held)
         core.enter(State.CONFIRMING)
         core.wiring.controller.confirm(core.now_s)
 
@@ -75,6 +80,8 @@ class Course:
         if core.state is State.CLOSING:
             is_quiet = core.record.torque.confirmed and not core.thinker.busy
             if is_quiet or core.time_in_state_s > _CLOSING_S:
+                if core.gate.has_applied and not core.record.torque.confirmed:
+                    core.cause_of_end = core.cause_of_end or "The last STOP got no answer."
                 core.monitor.flush()
                 core.enter(State.ENDED, core.record.state.message)
 
@@ -82,7 +89,7 @@ class Course:
         """With a real participant and someone to ask, a word beforehand covers one prompt."""
         wiring = self._core.wiring
         asks = wiring.attended and not self._core.record.simulated
-        return wiring.confirmed and not (asks and self.stage)
+        return wiring.confirmed and not (asks and self._has_prompted)
 
     def _await_links(self) -> None:
         core, problem = self._core, self._core.obstacle()
@@ -103,6 +110,8 @@ class Course:
             if core.time_in_state_s > _THINKING_S:
                 core.thinker.abandon()
                 core.fault(f"The optimizer gave no answer in {_THINKING_S:g} s.")
+        elif core.gate.sent is not None and not core.record.torque.confirmed:
+            self._check_patience()  # A redo or skip came while a set was on its way.
         elif (step := core.upcoming()) is None:
             core.complete = True
             core.zero_torque()
@@ -115,6 +124,8 @@ class Course:
                 core.zero_torque()
             self._prompted_stage = step.stage
             rest = "Rest as long as needed. " if self.stage == "rest" else ""
+            # Whatever was cleared before no longer is, should this stage be skipped.
+            self.stage = "rest" if rest else None
             core.enter(State.READY, rest + step.prompt)
 
     def _begin(self, step: Step) -> None:
@@ -138,27 +149,43 @@ class Course:
     def _send_next(self) -> None:
         core = self._core
         assert core.attempt is not None
-        self.answered, self._asked_s, core.acted = False, core.now_s, True
-        if core.attempt.ramp:
-            core.gate.apply(core.attempt.ramp.popleft(), core.now_s)
-            core.note_torque(confirmed=False)
-        else:
+        if not core.attempt.ramp:
+            self._await(Stopped)
             core.zero_torque()
+        elif core.gate.sent is None:
+            self._apply(core.attempt)
+        else:
+            # A device that has gone idle would take the set, and jump from zero torque to it.
+            self._await(Held)
+            core.wiring.controller.confirm(core.now_s)
+
+    def _apply(self, attempt: Attempt) -> None:
+        self._await(Applied)
+        self._core.gate.apply(attempt.ramp.popleft(), self._core.now_s)
+        self._core.note_torque(confirmed=False)
+
+    def _await(self, answer: type[Report]) -> None:
+        self._awaited, self._answered, self._asked_s = answer, False, self._core.now_s
+        self._core.acted = True
+
+    def _check_patience(self) -> None:
+        if self._core.now_s - self._asked_s > _ANSWER_S:
+            self._core.fault(f"The controller gave no answer in {_ANSWER_S:g} s. Check its cable.")
 
     def _await_answer(self, attempt: Attempt) -> None:
         core = self._core
-        waited_s = core.now_s - self._asked_s
-        if not self.answered:
-            if waited_s > _ANSWER_S:
-                core.fault(f"The controller gave no answer in {_ANSWER_S:g} s. Check its cable.")
+        if not self._answered:
+            self._check_patience()
         elif core.state is State.CONFIRMING and attempt.needs_rating:
             core.enter(State.RATING, "Ask the participant for a rating, and type it in.")
         elif core.state is State.CONFIRMING:
             attempt.finish()
             core.attempt = None
             self.go_on()
+        elif self._awaited is Held:
+            self._apply(attempt)
         elif not attempt.ramp:
             attempt.measure(core.now_s)
             core.enter(State.MEASURING)
-        elif waited_s >= self._protocol.safety.ramp_interval_s:
+        elif core.now_s - self._asked_s >= self._protocol.safety.ramp_interval_s:
             self._send_next()

@@ -20,11 +20,12 @@ class Gate:
     def __init__(self, protocol: Protocol, controller: Controller) -> None:
         self._protocol, self._controller = protocol, controller
         self.sent: Values | None = None
+        self.has_applied = False
 
     def apply(self, values: Values, now_s: float) -> None:
         self.check(values)
         self._check_step(values)
-        self.sent = values
+        self.sent, self.has_applied = values, True
         self._controller.apply(dict(zip(self._protocol.names, values, strict=True)), now_s)
 
     def stop(self, now_s: float) -> None:

@@ -72,9 +72,9 @@ class Engine(Core):
                 self.fault(report.cause)
             case Applied() | Stopped() if isinstance(report, Stopped) == (self.gate.sent is None):
                 self.note_torque(confirmed=True)
-                self._course.answered |= self.state is State.APPLYING
-            case Held() if self.state is State.CONFIRMING:
-                self._course.answered = True
+                self._course.hear(report)
+            case Held():
+                self._course.hear(report)
         if was_down and not self.monitor.link_is_down("controller"):
             self.zero_torque()  # A stop that was sent while the link was down never arrived.
 
@@ -85,6 +85,6 @@ class Engine(Core):
                 self.state is State.CHOOSING and self.gate.sent is None
             )
             cause = self.monitor.problem(self.now_s, resting)
-            cause = cause or (None if resting else self.monitor.leak())
+            cause = cause or (None if resting else self.monitor.leaks.alarm())
         if cause and cause not in self.causes:
             self.fault(cause)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from devices import Down, Reading, Report, Telemetry, Up
 from devices.reports import Late, Traffic
+from protocols.engine.leaks import LeakWatch
 from protocols.estimation.screening import Screening
 from protocols.events import Breath, Event, Health, LinkChanged, Remark, Samples, Status
 from protocols.record import Record
@@ -32,7 +33,7 @@ class Monitor:
         self._screening = Screening(protocol)
         self._began_s = self._breath_s = now_s
         self._has_breathed = False
-        self._bad_run = 0
+        self.leaks = LeakWatch(self._screening, protocol.safety.leak_breaths)
         self._heart_rate_s = -math.inf
         self._channel_s: dict[str, float] = {}
         self._breach: str | None = None
@@ -70,11 +71,6 @@ class Monitor:
             columns = {n: [t.channels.get(n, math.nan) for _, t in batch] for n in sorted(names)}
             self._emit(Samples([time_s for time_s, _ in batch], columns))
 
-    def restart(self) -> None:
-        """The operator has checked the participant, so judge breaths afresh."""
-        self._screening.forget()
-        self._bad_run = 0
-
     def link_is_down(self, link: str) -> bool:
         state = self._record.links.get(link)
         return state is None or state.health is Health.DOWN
@@ -107,11 +103,6 @@ class Monitor:
             return "No heart rate, so its limit cannot be checked. Check the sensor."
         return None
 
-    def leak(self) -> str | None:
-        if self._bad_run < self._safety.leak_breaths:
-            return None
-        return f"{self._bad_run} implausible breaths in a row. Check the mask for a leak."
-
     def _set_link(self, change: LinkChanged) -> None:
         was = self._record.links.get(change.link)
         if was is None or (was.health, was.detail) != (change.health, change.detail):
@@ -138,7 +129,7 @@ class Monitor:
         self._emit(breath)
         if not math.isnan(breath.value) or self._signal == "rating":
             self._breath_s, self._has_breathed = now_s, True
-            self._bad_run = 0 if breath.used or self._signal == "rating" else self._bad_run + 1
+            self.leaks.note(breath.used or self._signal == "rating")
         self._check_heart_rate(breath, now_s)
 
     def _check_heart_rate(self, breath: Breath, now_s: float) -> None:

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Sequence
 from statistics import median
 
 from devices import Reading, SourceSettings
@@ -27,10 +28,16 @@ class Screening:
         self._source: SourceSettings = protocol.metabolics
         self._signal, self._mass_kg = protocol.cost.signal, protocol.participant.mass_kg
         self._recent: deque[float] = deque(maxlen=_RECENT)
+        self._good_run = 0
 
-    def forget(self) -> None:
+    @property
+    def recent(self) -> list[float]:
+        """The powers that the next breath is compared with."""
+        return list(self._recent)
+
+    def forget(self, keeping: Sequence[float] = ()) -> None:
         """After a break the participant may be at any level."""
-        self._recent.clear()
+        self._recent = deque(keeping, _RECENT)
 
     def breath(
         self, reading: Reading, time_s: float, condition: int = -1, walking: bool = False
@@ -48,6 +55,7 @@ class Screening:
             value = power_w / self._mass_kg
             too_low = walking and value < _LEAST_WALKING_W_KG
             used = not too_low and self._is_plausible(vo2, vco2, power_w)
+        self._good_run = self._good_run + 1 if used else 0
         return Breath(time_s, vo2, vco2, power_w, heart_rate, value, condition, used)
 
     def _is_plausible(self, vo2: float, vco2: float, power_w: float) -> bool:
@@ -57,7 +65,9 @@ class Screening:
             return False
         if len(self._recent) >= 5 and not _RATIO[0] <= power_w / median(self._recent) <= _RATIO[1]:
             return False
-        self._recent.append(power_w)
+        # The few breaths of a leak that pass by luck must not drag the reference down to it.
+        if self._good_run >= 2 or len(self._recent) < 5:
+            self._recent.append(power_w)
         return True
 
 

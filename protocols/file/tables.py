@@ -102,7 +102,7 @@ class Cost(Table):
 class Safety(Table):
     ramp_interval_s: float = Field(1.0, ge=0.05, le=60)
     no_breath_s: float = Field(30.0, ge=1, le=120)
-    leak_breaths: int = Field(8, ge=2, le=50)
+    leak_breaths: int = Field(10, ge=2, le=50)
     max_heart_rate_bpm: float | None = Field(None, ge=40, le=250)
 
 

@@ -24,7 +24,7 @@ _MOST_VALUES = 2 * 10**8
 
 @dataclass(frozen=True)
 class Stored:
-    """Unless `closed`, the file only marks the place of a session that is in its journal."""
+    """Unless `closed`, the session goes on in its journal. With no events, it is all there."""
 
     record: Record
     session_id: str
@@ -55,8 +55,7 @@ def _opened(path: Path) -> Iterator[h5py.File]:
     try:
         raw = path.open("rb")
     except OSError as error:
-        cause = "is a folder" if path.is_dir() else f"cannot be opened ({error.strerror})"
-        raise InputError(f"{path}: {cause}.") from None
+        raise InputError(f"{path}: cannot be opened ({error.strerror}).") from None
     with raw:
         if raw.read(4) != b"\x89HDF":
             raise InputError(f"{path}: is not an ExoLoop session: it is no HDF5 file.")

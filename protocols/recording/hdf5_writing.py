@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -41,6 +42,16 @@ def write_hdf5(
             if earlier is not None:
                 with earlier.open("rb") as old_raw, h5py.File(old_raw, "r") as old:
                     _carry_over(old, file)
+        raw.flush()
+        os.fsync(raw.fileno())
+
+
+def copy_as_open(source: Path, path: Path) -> None:
+    """A synced copy which says that more of the session is in its journal."""
+    shutil.copy(source, path)
+    with path.open("r+b") as raw:
+        with h5py.File(raw, "r+") as file:
+            file.attrs.modify("closed", False)
         raw.flush()
         os.fsync(raw.fileno())
 

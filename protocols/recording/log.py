@@ -6,6 +6,7 @@ import sqlite3
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import h5py
@@ -15,7 +16,7 @@ from protocols.events import Event, Remark, Samples, Status, Visit
 from protocols.record import Record
 from protocols.recording import folder
 from protocols.recording.hdf5_reading import hdf5_telemetry
-from protocols.recording.hdf5_writing import write_hdf5
+from protocols.recording.hdf5_writing import copy_as_open, write_hdf5
 from protocols.recording.journal import Journal, journal_path, read_journal, remove_journal
 from protocols.recording.reading import CRASHED, Found, find_session
 from protocols.recording.recorder import Recorder
@@ -71,7 +72,11 @@ class SessionLog:
             first.append(visit_for(found.record) if visit_for else end)
             if found.is_closed:
                 remove_journal(path)
-            return cls(found, lock, first)
+            log = cls(found, lock, first)
+            if found.merged and visit_for:
+                with contextlib.suppress(OSError):
+                    log._replace_file(partial(copy_as_open, path))
+            return log
 
     def close(self) -> str | None:
         """Merge everything into the HDF5 file. If that fails, say where the data are."""

@@ -1,11 +1,13 @@
 """A session as it stands: its HDF5 file, and whatever its journal holds beyond that."""
 
+import os
 import sqlite3
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 from devices import InputError
+from protocols.events import Remark
 from protocols.record import Record
 from protocols.recording.folder import is_locked
 from protocols.recording.hdf5_reading import Stored, hdf5_telemetry, read_hdf5
@@ -54,7 +56,12 @@ def inspect_session(path: Path) -> Found:
 
 
 def find_session(path: Path) -> Found:
-    path = path.resolve() if path.is_symlink() else path
+    try:
+        path = path.resolve() if path.is_symlink() else path
+        if path.is_dir():
+            raise InputError(f"{path}: is a folder. Name a session's .h5 file.")
+    except (OSError, RuntimeError) as error:
+        raise InputError(f"{path}: cannot be opened ({error}).") from None
     # The journal comes first: if the session closes meanwhile, the HDF5 file then has everything.
     journal = _journal(path)
     if journal and not journal.follows and not (path.exists() and path.stat().st_size):
@@ -62,13 +69,16 @@ def find_session(path: Path) -> Found:
     else:
         stored = read_hdf5(path)
     if journal is None:
+        missing = (
+            f"was not closed, so its latest data are in {journal_path(path).name}, which is "
+            f"missing. Copy every file whose name starts with {path.name} to this folder."
+        )
+        if not stored.event_count:
+            raise InputError(f"{path}: {missing}")
         if not stored.closed:
-            raise InputError(
-                f"{path}: was not closed, so its data are in {journal_path(path).name}, which is "
-                f"missing. Copy every file whose name starts with {path.name} to this folder."
-            )
+            stored.record.add(Remark(stored.record.time_s, "warning", f"This session {missing}"))
         return Found(path, stored.record, stored.event_count, stored.event_count)
-    record, merged = (stored.record, stored.event_count) if stored.closed else (Record(), 0)
+    record, merged = stored.record if stored.event_count else Record(), stored.event_count
     if journal.session_id != stored.session_id or journal.follows > merged:
         raise InputError(
             f"{path}: does not belong with {journal_path(path).name} beside it. Move that away, "
@@ -83,8 +93,8 @@ def find_session(path: Path) -> Found:
 def _journal(path: Path) -> Contents | None:
     try:
         journal = read_journal(path)
-    except (sqlite3.Error, KeyError, ValueError, TypeError, IndexError) as error:
-        if not journal_path(path).exists():
+    except (sqlite3.Error, OSError, KeyError, ValueError, TypeError, IndexError) as error:
+        if not os.path.lexists(journal_path(path)):
             return None
         raise InputError(
             f"{journal_path(path)}: cannot be read ({str(error)[:200]}). If its folder is "

@@ -9,9 +9,10 @@ import h5py
 import pytest
 from scipy.io import loadmat
 
+from app.cli.terminal import request_for
 from protocols import load_protocol, read_session
 from protocols.analysis.validation import validate
-from protocols.engine.commands import Note
+from protocols.engine.commands import Command, Note
 from protocols.launch import start_session
 from tests.sessions import ROOT, exoloop, phases, protocol_of, text_of
 
@@ -89,6 +90,8 @@ def test_a_bad_protocol_gets_one_line_per_mistake_and_no_file(tmp_path):
         ("run ankel --headless --out s.h5", 'Did you mean "ankle"'),
         ("run ankle --headless --simulate --out absent/s.h5", "does not exist"),
         ("show s.h5", "cannot be opened"),
+        ("resume . --headless", "is a folder"),
+        ("show " + "s" * 300, "cannot be opened"),
     ],
 )
 def test_bad_arguments_exit_2_with_the_cause(tmp_path, arguments, named):
@@ -193,3 +196,11 @@ def test_a_calibrated_curve_can_be_named_in_a_protocol(tmp_path):
     assert (tmp_path / "lab.png").read_bytes().startswith(b"\x89PNG")
     (tmp_path / "p.toml").write_text(text_of(optimizer={"noise_curve": "lab.csv"}))
     assert 0.1 < load_protocol(tmp_path / "p.toml").noise.sd_at(30.0) < 0.5
+
+
+@pytest.mark.parametrize("line", ["\n", "yes it hurts\n", "go slower\n", "stpo\n"])
+def test_in_the_terminal_anything_but_a_command_is_stop(line):
+    assert (request_for(line, "paused"), request_for(" Go\r\n", "paused")) == (
+        Command.STOP,
+        Command.GO,
+    )

@@ -192,6 +192,7 @@ def test_a_manual_device_and_a_rating_are_prompted_for(window, tmp_path):
     live = window.live
     shows(live, "READY")
     click(live, "Start")
+    assert not live.buttons["go"].isEnabled(), "a double click would confirm the next prompt"
     until(lambda: "Set the device by hand" in words(live))
     assert "No watchdog" in words(live)
     click(live, "It is set")

@@ -157,3 +157,60 @@ def test_a_reboot_after_the_last_heartbeat_still_voids_the_condition():
     bench.device.reboot()
     bench.run(0.125)
     assert (bench.state, bench.rows[0].status) == (State.FAULT, Status.INTERRUPTED)
+
+
+@pytest.mark.parametrize("mishap", ["reboot", "stall"])
+def test_a_device_that_goes_idle_in_a_ramp_is_not_thrown_back_into_it(mishap):
+    bench = Bench(protocol_of(peak_torque={"max_step": 0.05}))
+    bench.until(State.READY)
+    bench.do(Command.GO)
+    bench.run(4.875)
+    count = len(bench.sets())
+    if mishap == "reboot":
+        bench.device.reboot()
+    bench.jump(0.125 if mishap == "reboot" else 1.5)
+    assert (bench.state, len(bench.sets()), bench.device.values) == (State.FAULT, count, None)
+
+
+def test_a_device_that_refuses_to_stop_is_made_idle_all_the_same():
+    bench = Bench().started()
+    carry_out = bench.device._carry_out
+    bench.device._carry_out = lambda m: (
+        ("ERR", {"code": "busy"}) if m.word == "STOP" else carry_out(m)
+    )
+    bench.do(Command.STOP)
+    bench.run(1)
+    assert (bench.state, bench.device.values) == (State.FAULT, None)
+    assert "emergency stop" in " ".join(texts(bench.record, "fault"))
+
+
+def test_a_last_stop_without_an_answer_is_a_fault():
+    bench = Bench().started()
+    bench.reply = lambda data: b""
+    bench.do(Command.END)
+    bench.until(State.ENDED)
+    assert "STOP" in bench.engine.cause_of_end
+
+
+def test_the_link_comes_back_from_a_device_fault_by_any_path():
+    bench = Bench().started()
+    bench.device.faulty, held = True, bench.device.values
+    bench.run(1)
+    bench.device.faulty, bench.device.values = False, held
+    bench.run(3)
+    bench.do(Command.GO)
+    assert bench.state is State.MEASURING
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_leak_that_lets_some_breaths_pass_is_caught_and_caught_again(seed, monkeypatch):
+    monkeypatch.setattr("devices.simulation.participant._LEAKED_SHARE", 0.3)
+    steady = {"strategy": "cma", "sample_s": 600, "seed": seed}
+    bench = Bench(protocol_of(optimizer=steady)).started()
+    bench.run(120, 0.25)
+    bench.participant.mask_leaks = True
+    bench.until(State.FAULT, seconds=60)
+    bench.run(120, 0.25)
+    bench.do(Command.GO)
+    bench.until(State.FAULT, seconds=60)
+    assert "will then count as real" in bench.record.state.message

@@ -125,3 +125,12 @@ def test_the_advice_follows_how_far_the_recommendation_moves():
     assert "settled" in str(movement(record))
     record.add(Checkpoint(record.time_s, 0, (still[0] - 0.2, *still[1:]), "{}"))
     assert (movement(record).share, movement(record).most) == (pytest.approx(0.1), "peak_torque")
+
+
+def test_skipping_a_prompted_phase_does_not_start_torque_unasked():
+    extra = phases('kind = "warm-up"; minutes = 0.1', 'kind = "standing"', 'kind = "optimization"')
+    bench = Bench(protocol_of(extra)).started()
+    bench.until(State.READY)
+    bench.do(Command.SKIP)
+    assert (bench.state, bench.device.values) == (State.READY, None)
+    assert "Torque is about to start" in bench.record.state.message

@@ -14,6 +14,7 @@ from protocols.analysis.verify import first_disagreement
 from protocols.engine.commands import Command
 from protocols.events import Condition, Status
 from protocols.file.parsing import parse_protocol
+from protocols.file.text import edited
 from protocols.launch import CompleteError, resume_session, start_session
 from protocols.recording import folder
 from protocols.recording.journal import Journal
@@ -145,7 +146,7 @@ def test_a_resume_goes_on_from_the_same_optimizer_state_and_keeps_everything(ori
 def test_a_finished_session_is_not_resumed_without_more_budget(path):
     before = path.read_bytes()
     with pytest.raises(CompleteError):
-        resume_session(path, Changes(new_day=True))
+        resume_session(path, Changes(new_day=True, budget_min=5))
     assert path.read_bytes() == before
 
 
@@ -217,6 +218,23 @@ def test_an_open_file_without_its_journal_says_what_is_missing(tmp_path):
     log.close()
     with pytest.raises(InputError, match=r"copy\.h5\.journal, which is missing"):
         read_session(tmp_path / "copy.h5")
+
+
+def test_a_resumed_file_that_is_copied_without_its_journal_says_so(original, path, tmp_path):
+    session = resume_session(path, Changes(budget_min=20), attended=False)
+    copy = read_session(shutil.copy(path, tmp_path / "copy.h5"))
+    session.run()
+    assert "copy.h5.journal, which is missing" in texts(copy, "warning")[0]
+    assert len(copy.conditions) == len(original[1].conditions)
+    assert texts(read_session(path), "warning") == []
+
+
+def test_a_validation_that_has_begun_cannot_be_changed(tmp_path):
+    text = read_session(FROZEN).protocol.text
+    changed = edited(text, {("phase", 2, "order"): "random"})
+    (tmp_path / "p.toml").write_text(changed)
+    with pytest.raises(InputError, match="validation's conditions differ"):
+        resume_session(shutil.copy(FROZEN, tmp_path / "s.h5"), Changes(tmp_path / "p.toml", 40))
 
 
 def test_a_folder_that_vanishes_faults_and_the_session_is_rescued(tmp_path):
