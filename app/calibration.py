@@ -43,8 +43,8 @@ def run_calibration(
             f"from {max(result.counts)} conditions.",
             *(f"Warning: {warning}" for warning in notes + result.warnings),
             f"Wrote {out} and {picture.name}. To use them, put in your protocol:",
-            f"  under [optimizer]   noise_curve = '{out}'",
-            f"  under [metabolics]  tau_s = {result.curve_tau_s:g}",
+            f"  noise_curve = '{out}' under [optimizer], or on the editor's Session tab",
+            f"  tau_s = {result.curve_tau_s:g} under [metabolics], or on its Devices tab",
         ]
     )
 

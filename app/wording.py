@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from devices.files.cells import number
 from protocols.analysis.validation import is_blinded
 from protocols.engine.schedule import measured_s
-from protocols.events import Condition, State
+from protocols.events import Condition, Health, State
 from protocols.file.protocol import Protocol
 from protocols.file.tables import Parameter
 from protocols.record import Record
@@ -77,8 +77,17 @@ def state_message(record: Record) -> str:
     """The engine's message, with what the operator should know or do next."""
     state, message = record.state.state, record.state.message
     if state in (State.FAULT, State.PAUSED):
-        return f"{message} {torque_text(record)}"
+        cause, _, advice = message.removesuffix(".").partition(". ")
+        if state is State.FAULT and _has_reconnected(record):
+            advice = "It has reconnected: press Resume when the participant is ready"
+        return f"{cause}. {torque_text(record)} {advice}." if advice else f"{cause}. {torque_text(record)}"
     return message
+
+
+def _has_reconnected(record: Record) -> bool:
+    links = record.links.values()
+    are_up = all(link.health is Health.UP for link in links)
+    return are_up and any(link.time_s > record.state.time_s for link in links)
 
 
 def torque_label(protocol: Protocol) -> str:

@@ -140,7 +140,7 @@ def new(
 ) -> None:
     """Write a protocol file to edit."""
     from protocols import read_session
-    from protocols.file.drafts import save_text, starting_from
+    from protocols.file.drafts import SIMULATED_START, save_text, starting_from
     from protocols.file.loading import presets, protocol_text
     from protocols.file.parsing import parse_protocol
     from protocols.file.text import keep_backslashes
@@ -155,6 +155,8 @@ def new(
         text = starting_from(base, earlier)
         parse_protocol(text, path.name, stored=earlier.protocol.noise)
     save_text(path, text)
+    if SIMULATED_START in text:
+        typer.echo(f"Warning:{SIMULATED_START[1:-1]}", err=True)
     typer.echo(f"Wrote {path}. Set its participant, limits and ports, then rehearse it:")
     typer.echo(f"  exoloop run {path} --simulate --out rehearsal.h5")
 

@@ -6,12 +6,12 @@ from typing import Any
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QPixmap
-from PySide6.QtWidgets import QDialog, QFormLayout, QWidget
+from PySide6.QtWidgets import QDialog, QFormLayout, QScrollArea, QWidget
 
 from app.calibration import run_calibration
 from app.gui import dialogs
 from app.gui.fields import field
-from app.gui.widgets import button, column, label, row
+from app.gui.widgets import button, column, holding, label, row
 from app.wording import budget_text
 from devices import InputError
 from protocols.record import Record
@@ -29,7 +29,9 @@ class _Form(QDialog):
         self.setMinimumWidth(620)
         self.values: dict[str, Any] = {}
         self.problem, self._form, self._act = label(role="bad", wrap=True), QFormLayout(), act
-        buttons = row(None, button(title, self._try, "primary"), button("Close", self.close))
+        main = button(title, self._try, "primary")
+        main.setDefault(True)
+        buttons = row(None, main, button("Close", self.close))
         self._layout = column(label(about, wrap=True), self._form, self.problem, buttons)
         self.setLayout(self._layout)
 
@@ -90,7 +92,10 @@ class CalibrateDialog(_Form):
         self._ask("tau_s", "Build the curve for this tau (s)", float, "the fitted one")
         self.outcome, self._picture = label(wrap=True), label()
         self.outcome.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-        self._layout.insertLayout(2, column(self._picture, self.outcome))
+        area = QScrollArea(widgetResizable=True)
+        area.setWidget(holding(column(self._picture, self.outcome, None), 0))
+        self._layout.insertWidget(2, area, 1)
+        self.resize(860, 660)
         self.open()
 
     def _calibrate(self) -> None:
@@ -103,6 +108,5 @@ class CalibrateDialog(_Form):
             self.outcome.setText(run_calibration(self._files, out, times, *numbers))
             picture = QPixmap(out.with_suffix(".png"))
             self._picture.setPixmap(
-                picture.scaledToWidth(800, Qt.TransformationMode.SmoothTransformation)
+                picture.scaledToWidth(760, Qt.TransformationMode.SmoothTransformation)
             )
-            self.adjustSize()

@@ -79,8 +79,8 @@ class OverlayTab(QWidget):
         self.parameter.currentIndexChanged.connect(self._draw)
         self.costs = Plot("Cost", "Measured time (min)", self._units)
         self._means = Plot("Mean", "Measured time (min)")
-        self._legend = self.costs.addLegend(offset=(-5, 5), labelTextColor=theme.GREY)
-        self.table = Table(["Session", "Participant", "Strategy", "Validation"], [200, 110, 100, 0])
+        self._legend = self.costs.legend()
+        self.table = Table(["Session", "Participant", "Strategy", "Validation"], [290, 95, 90, 0])
         tools = row(button("Add sessions…", self._pick), None, label("Mean of"), self.parameter)
         self.setLayout(column(tools, (row(self.costs, self._means), 5), (self.table, 2)))
         self._records.append((path, record))
@@ -115,6 +115,7 @@ class OverlayTab(QWidget):
             if name in protocol.names:
                 means = series.means[:, protocol.names.index(name)]
                 self._means.line(colour).setData(series.mean_minutes, means)
-            result = str(validate(record) or "none")
+            validation = validate(record)
+            result = str(validation.headline if validation and validation.headline else "none")
             rows.append((title, protocol.participant.id, protocol.optimizer.strategy, result))
         self.table.fill_rows(rows)

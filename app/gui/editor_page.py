@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import QTimer, Signal
-from PySide6.QtGui import QFontDatabase
+from PySide6.QtGui import QFontDatabase, QTextCursor
 from PySide6.QtWidgets import (
     QApplication,
     QMenu,
@@ -20,13 +20,14 @@ from PySide6.QtWidgets import (
 
 from app.gui import dialogs
 from app.gui.check_dialog import CheckDialog
-from app.gui.forms import Forms
+from app.gui.fields import caption
+from app.gui.forms import Forms, SetAside
 from app.gui.live_plots import TorquePlot
 from app.gui.widgets import button, column, holding, label, restyle, row
 from devices import InputError
 from protocols import read_session
 from protocols.analysis.summary import expected_minutes
-from protocols.file.drafts import save_text, starting_from
+from protocols.file.drafts import SIMULATED_START, save_text, starting_from
 from protocols.file.loading import presets, protocol_text
 from protocols.file.parsing import parse_protocol
 from protocols.file.protocol import Protocol
@@ -47,6 +48,7 @@ class EditorPage(QWidget):
         self.path: Path | None = None
         self.protocol: Protocol | None = None
         self._saved = ""
+        self._set_aside: SetAside = {}
         self._title, self.tabs, self.text = label(role="heading"), QTabWidget(), QPlainTextEdit()
         self.text.setFont(QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont))
         for name in _FORMS:
@@ -88,7 +90,7 @@ class EditorPage(QWidget):
         """A file, or a preset by name."""
         with dialogs.explaining(self):
             self.text.setPlainText(keep_backslashes(protocol_text(source)))
-            self._saved = self.text.toPlainText()
+            self._saved, self._set_aside = self.text.toPlainText(), {}
             self.path = source if isinstance(source, Path) else None
             self._build_form()
             self.validate()
@@ -101,14 +103,16 @@ class EditorPage(QWidget):
             self.protocol = parse_protocol(text, "\0", self.path.parent if self.path else Path())
         except InputError as error:
             self.protocol = None
-            self.verdict.setText("\n\n".join(m.removeprefix("\0: ") for m in error.messages))
+            self.verdict.setText("\n\n".join(map(self._in_form_words, error.messages)))
             self.duration.setText("To mend first:")
         else:
             walking, whole = expected_minutes(self.protocol)
             self.duration.setText(f"About {whole:.0f} min, {walking:.0f} of them walking")
             self.verdict.setText(_advice(self.protocol))
             self._draw_preview(self.protocol)
-        restyle(self.verdict, "role", "" if self.protocol else "bad")
+        restyle(
+            self.verdict, "role", "" if self.protocol and SIMULATED_START not in text else "bad"
+        )
         for each in self._needing_protocol:
             each.setEnabled(self.protocol is not None)
 
@@ -125,6 +129,7 @@ class EditorPage(QWidget):
             menu.addAction(name, partial(self.when_saved, partial(self.load, name)))
         examples.setMenu(menu)
         return [
+            button("Undo", self._undo),
             examples,
             button("Open…", lambda: self.when_saved(self._open)),
             button("Start from an earlier result…", self._start_from),
@@ -136,7 +141,7 @@ class EditorPage(QWidget):
         area = self.tabs.currentWidget()
         if isinstance(area, QScrollArea):
             try:
-                forms = Forms(self.text.toPlainText(), self._change)
+                forms = Forms(self.text.toPlainText(), self._change, self._set_aside)
                 form = getattr(forms, _FORMS[self.tabs.currentIndex()])()
             except InputError:
                 form = holding(column(label("Mend the mistake in the Text tab first."), None))
@@ -149,9 +154,29 @@ class EditorPage(QWidget):
 
     def _change(self, edit: Callable[[str], str], reshapes: bool) -> None:
         with dialogs.explaining(self):
-            self.text.setPlainText(edit(self.text.toPlainText()))
+            text, cursor = edit(self.text.toPlainText()), self.text.textCursor()
+            cursor.select(QTextCursor.SelectionType.Document)
+            cursor.insertText(text)  # Unlike setPlainText, this can be undone.
             if reshapes:
                 self._build_form()
+
+    def _undo(self) -> None:
+        self.text.undo()
+        self._build_form()
+
+    def _in_form_words(self, message: str) -> str:
+        """The file's words are for the Text tab; a form has captions, and no quotes."""
+        message = re.sub(
+            r"^(?=(is|has|lacks|needs) )", "The protocol ", message.removeprefix("\0: ")
+        )
+        if self.tabs.currentWidget() is not self.text:
+            message = message.replace("[metabolics]", "[cart]").replace(", without quotes", "")
+            message = re.sub(r"^\[(\w+)\]", r"\1", message)
+            message = re.sub(r"(?<=: )\w+(?= must| cannot)", lambda key: caption(key[0]), message)
+            message = re.sub(
+                r'lacks the key "(\w+)"', lambda key: f"needs {caption(key[1])}", message
+            )
+        return message[0].upper() + message[1:]
 
     def _show_hint(self, _: QWidget | None, focused: QWidget | None) -> None:
         self.hint.setText(focused.toolTip() if focused and self.tabs.isAncestorOf(focused) else "")
@@ -210,6 +235,8 @@ class EditorPage(QWidget):
 
 def _advice(protocol: Protocol) -> str:
     lines = ["The protocol has no mistakes."]
+    if SIMULATED_START in protocol.text:
+        lines.append(f"Warning:{SIMULATED_START[1:-1]}")
     if "(example)" in protocol.name:
         lines.append(
             "It is an example. Before anyone wears the device, set each parameter's limits for "

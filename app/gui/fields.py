@@ -10,8 +10,9 @@ from typing import Any, Literal
 from pydantic import SecretStr
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QWheelEvent
-from PySide6.QtWidgets import QCheckBox, QComboBox, QLineEdit, QWidget
+from PySide6.QtWidgets import QCheckBox, QComboBox, QLineEdit, QStyle, QWidget
 
+from app.gui import dialogs
 from app.gui.hints import HINTS
 from app.gui.widgets import holding, row
 from devices.ports import list_ports
@@ -26,6 +27,7 @@ _UNITS = {
     "_min": "min",
 }
 _ESCAPES = {"\r": r"\r", "\n": r"\n", "\t": r"\t"}
+_FILES = ("noise_curve", "breath_noise", "path")
 _WITH_ESCAPES = ("ending", "delimiter")
 
 
@@ -104,7 +106,18 @@ def _widget(key: str, annotation: Any, default: Any, value: Any, changed: Setter
     if first is SecretStr:
         edit.setEchoMode(QLineEdit.EchoMode.Password)
     edit.textEdited.connect(lambda text: changed(_value(key, text, kinds)))
+    if key in _FILES:
+        icon = edit.style().standardIcon(QStyle.StandardPixmap.SP_DirOpenIcon)
+        browse = edit.addAction(icon, QLineEdit.ActionPosition.TrailingPosition)
+        browse.setToolTip("Browse")
+        browse.triggered.connect(lambda: _browse(edit))
     return edit
+
+
+def _browse(edit: QLineEdit) -> None:
+    if path := dialogs.pick_file(edit, "Choose a file", "All files (*)"):
+        edit.setText(path.as_posix())
+        edit.textEdited.emit(edit.text())
 
 
 def _bare(kind: Any) -> Any:

@@ -21,6 +21,8 @@ from protocols.file.text import Place, edited, parse_toml
 
 # Applies an edit to the text. With True, the form has changed its shape and is built again.
 Change = Callable[[Callable[[str], str], bool], None]
+# The keys that a table had before its kind was switched, by place and kind.
+SetAside = dict[tuple[Place, str], dict[str, Any]]
 _NEW_ROWS: dict[str, dict[str, Any]] = {
     "parameter": {"name": "new_parameter", "min": 0.0, "max": 1.0, "start": 0.0},
     "constraint": {"rule": ""},
@@ -34,8 +36,8 @@ _SHARED_BY_LINKS = ("raw_log", "tau_s", "vo2_j_per_ml", "vco2_j_per_ml", "assume
 class Forms:
     """Each page is a new widget that shows `text` as it is now."""
 
-    def __init__(self, text: str, change: Change) -> None:
-        self._data, self._change = parse_toml(text), change
+    def __init__(self, text: str, change: Change, set_aside: SetAside) -> None:
+        self._data, self._change, self._set_aside = parse_toml(text), change, set_aside
 
     def session(self) -> QWidget:
         name = field("name", str, None, self._data.get("name"), self._setter("name"))
@@ -168,14 +170,16 @@ class Forms:
     def _switch(
         self, place: Place, was: Mapping[str, Any], kept: tuple[str, ...], kind: str
     ) -> None:
-        """Another kind has other keys."""
+        """Another kind has other keys. Switching back brings the old ones back."""
 
         def switched(text: str) -> str:
             table: Any = parse_toml(text)
             for part in place:
                 table = table.get(part, {}) if isinstance(part, str) else table[part]
-            changes = {(*place, key): None for key in table if key not in kept}
-            return edited(text, {**changes, (*place, "kind"): kind})
+            own = {key: value for key, value in table.items() if key not in kept}
+            self._set_aside[place, str(table.get("kind"))] = own
+            values = dict.fromkeys(own) | self._set_aside.get((place, kind), {}) | {"kind": kind}
+            return edited(text, {(*place, key): value for key, value in values.items()})
 
         if kind != was.get("kind"):
             self._change(switched, True)

@@ -21,14 +21,14 @@ from protocols.analysis.validation import is_blinded
 from protocols.engine.commands import Command, Note, Rating
 from protocols.engine.schedule import is_optimizing
 from protocols.engine.states import ACCEPTED
-from protocols.events import Event, Remark, Samples, State
+from protocols.events import Condition, Event, Health, LinkChanged, Remark, Samples, State, Status
 from protocols.session import Session
 
 _FRAME_MS = 100
 _ALARM_EVERY_S = 1.5
 _NOTICE_S = 12
 # The second half of a double click must not answer the next prompt too.
-_GUARDED = (Command.GO, Command.SKIP)
+_GUARDED = (Command.GO, Command.SKIP, Command.REJECT)
 _DOUBLE_CLICK_S = 0.7
 _SAME_PRESS_S = 0.05
 _BUTTONS = {
@@ -46,9 +46,9 @@ class LivePage(QWidget):
     left = Signal()
     replay_wanted = Signal()
 
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: Session, way_back: str = "Start page") -> None:
         super().__init__()
-        self.session = session
+        self.session, self._way_back = session, way_back
         self._events: SimpleQueue[Event] = SimpleQueue()
         self.record = session.subscribe(self._events.put)
         self.stop = QPushButton("STOP  (Esc)")
@@ -76,7 +76,8 @@ class LivePage(QWidget):
         if self.rehearsal:
             self.dashboard.tabs.setCornerWidget(self.rehearsal)
         self._state, self._sounded_at, self._notice_until = self.record.state.state, 0.0, 0.0
-        self._escape_at = self._guarded_until = 0.0
+        self._escape_at = 0.0
+        self._guarded_until: dict[Command, float] = {}
         self._timer = QTimer(self)
         self._timer.timeout.connect(self.refresh)
 
@@ -108,7 +109,7 @@ class LivePage(QWidget):
         record, state = self.record, self.record.state.state
         self.dashboard.draw(Frame(record, self.session.now_s, is_blinded(record)))
         for command, each in self.buttons.items():
-            guarded = command in _GUARDED and time.monotonic() < self._guarded_until
+            guarded = time.monotonic() < self._guarded_until.get(command, 0.0)
             each.setEnabled(state in ACCEPTED[command] and not guarded)
         if not is_optimizing(record):
             self.buttons[Command.FINISH_OPTIMIZATION].setEnabled(False)
@@ -145,7 +146,10 @@ class LivePage(QWidget):
         self.saved = label(role="quiet")
         self.saved.setMinimumWidth(1)
         buttons = output_buttons(self, self.session.path)
-        buttons += [button("Replay", self.replay_wanted.emit), button("Start page", self.left.emit)]
+        buttons += [
+            button("Replay", self.replay_wanted.emit),
+            button(self._way_back, self.left.emit),
+        ]
         return holding(row((self.saved, 1), *buttons), 0)
 
     def _ask_to_finish(self) -> None:
@@ -157,7 +161,7 @@ class LivePage(QWidget):
         def send() -> None:
             self.session.send(command)
             if command in _GUARDED:
-                self._guarded_until = time.monotonic() + _DOUBLE_CLICK_S
+                self._guarded_until[command] = time.monotonic() + _DOUBLE_CLICK_S
                 self.buttons[command].setEnabled(False)
 
         return send
@@ -176,7 +180,13 @@ class LivePage(QWidget):
                 self._give_notice(f"Also: {event.text}")
         elif event == Remark(event.time_s, "operator", Command.PAUSE_AFTER):
             self._give_notice("The session will pause when this condition ends.")
-        elif event == Remark(event.time_s, "operator", Command.GO):
+        elif isinstance(event, Condition) and event.status in (Status.SKIPPED, Status.REJECTED):
+            self._give_notice(f"Condition {event.index + 1} was {event.status}.")
+        elif event == Remark(event.time_s, "operator", Command.GO) or (
+            isinstance(event, LinkChanged)
+            and self.record.state.state is State.FAULT
+            and event.health is Health.UP
+        ):
             self._notice_until = 0.0
 
     def _give_notice(self, text: str) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 from app.gui import theme
 from app.gui.frame import Frame
 from app.gui.plot import Plot
+from app.gui.widgets import literal
 from app.wording import condition_name, cost_text, torque_label
 from protocols.analysis.baselines import Baselines
 from protocols.estimation.costs import Estimator
@@ -142,6 +143,7 @@ class TimesPlot(ByCondition):
 
     def draw(self, frame: Frame) -> None:
         rows = [row for row in frame.record.conditions if row.kind == "optimization"]
+        rows = [row for row in rows if row.is_open or row.status is Status.MEASURED]
         minutes = np.array([row.planned_s / 60 for row in rows])
         self.points.setData(numbers(rows), minutes)
         self.setYRange(0, math.ceil(minutes.max(initial=1)), padding=0.05)
@@ -156,7 +158,14 @@ class TorquePlot(Plot):
         self._best = [self.line(colour, 2, dashed=True) for colour in colours]
         self.applied = [self.line(colour) for colour in colours]
         peaks = np.concatenate([[0.0], *self._curves([p.max for p in protocol.parameters])])
-        self.setRange(xRange=(0, 100), yRange=(peaks.min(), peaks.max() or 1), padding=0.03)
+        # With several profiles, their names stand to the right of the stride.
+        self.setXRange(0, 195 if count > 1 else 100, padding=0.03)
+        self.setYRange(peaks.min(), peaks.max() or 1, padding=0.03)
+        self.getAxis("bottom").setTicks([[(x, str(x)) for x in (0, 50, 100)]])
+        if count > 1:
+            legend = self.legend()
+            for item, profile in zip(self.applied, protocol.torque_profiles, strict=True):
+                legend.addItem(item, literal(profile.name))
         self._drawn: object = None
 
     def show_values(self, applied: Sequence[float] | None, best: Sequence[float] | None) -> None:

@@ -18,6 +18,9 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
         self._texts, self._size = (title, x, y), size
         self.setMouseEnabled(False, False)
         self.hideButtons()
+        for side in "bottom", "left":
+            # Only before it has a label: later, even switching this off scales 0.4 to 400.
+            self.getAxis(side).enableAutoSIPrefix(False)
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.plotItem.layout.setContentsMargins(2, 2, 10, 2)
         self._recolour()
@@ -36,6 +39,11 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
         item = pg.PlotCurveItem(pen=pen, connect=connect, antialias=width > 1)
         self.addItem(item)
         return item
+
+    def legend(self) -> Any:
+        """Dark on a light card in either theme, so that its marks are not taken for data."""
+        style = {"labelTextColor": "#16202b", "brush": "#eef1f4d8", "pen": "#8a94a0"}
+        return self.addLegend(offset=(-2, 2), labelTextSize="8pt", verSpacing=-6, **style)
 
     def retitle(self, title: str) -> None:
         if title != self._texts[0]:
@@ -59,7 +67,6 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
         font.setPixelSize(self._size)
         for side, text in ("bottom", x), ("left", y):
             axis = self.getAxis(side)
-            axis.enableAutoSIPrefix(False)
             axis.setPen(quiet)
             axis.setTextPen(ink)
             axis.setStyle(tickFont=font, maxTickLevel=1, maxTextLevel=0)

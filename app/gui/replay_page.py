@@ -89,7 +89,7 @@ class ReplayPage(QWidget):
             self._toggle()
 
     def _verify(self) -> None:
-        agreed = "Every cost follows from its breaths, and every candidate from the costs."
+        agreed = "Passed. Every cost follows from its breaths, and every candidate from the costs."
         dialogs.tell(self, first_disagreement(self.record) or agreed)
 
 

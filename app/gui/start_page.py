@@ -112,5 +112,5 @@ def _described(path: Path, cut_off: bool) -> list[str]:
         changed = time.localtime((path if path.exists() else journal_path(path)).stat().st_mtime)
     except OSError:
         return [path.name, "", "missing", str(path.parent)]
-    state = "cut off" if cut_off else "running" if is_locked(path) else "saved"
+    state = "cut off" if cut_off else "running" if is_locked(path) else "closed"
     return [path.name, time.strftime("%Y-%m-%d %H:%M", changed), state, str(path.parent)]

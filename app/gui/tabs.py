@@ -114,8 +114,9 @@ class ConditionsTab(Tab):
     def __init__(self, protocol: Protocol) -> None:
         super().__init__()
         headings = ["No.", "Condition", "Time", "Status", protocol.cost.units, "Net", "vs zero"]
-        widths = [42, 195, 56, 100, 105, 56, 74] + [18 + 9 * len(n) for n in protocol.names]
+        widths = [36, 165, 48, 88, 100, 54, 68] + [14 + 8 * len(n) for n in protocol.names]
         self.table = Table([*headings, *protocol.names], widths)
+        self.table.setStyleSheet("* { font-size: 13px; }")
         self.breaths = BreathsPlot(protocol)
         self.setLayout(column((self.table, 1), (self.breaths, 1)))
 
@@ -182,7 +183,7 @@ class TelemetryTab(Tab):
         super().__init__()
         self._plot = Plot("The controller's channels", "Seconds ago")
         self._plot.setXRange(-_TELEMETRY_S, 0)
-        self._legend = self._plot.addLegend(labelTextColor=theme.GREY, labelTextSize="11pt")
+        self._legend = self._plot.legend()
         self._recent: deque[Samples] = deque()
         self.lines: dict[str, Any] = {}
         self._fresh = False

@@ -49,6 +49,9 @@ QTabWidget::pane {{ background: {base}; border: 1px solid {line}; top: -1px; }}
 QTabBar::tab {{ color: {quiet}; padding: 7px 12px; border: 1px solid transparent; }}
 QTabBar::tab:selected {{ color: {text}; background: {base}; border-color: {line};
     border-bottom-color: {base}; }}
+QLineEdit {{ background: {base}; border: 1px solid {edge}; border-radius: 3px; padding: 3px; }}
+QLineEdit:focus {{ border-color: #3b8bd9; }}
+QComboBox QLineEdit, QAbstractSpinBox QLineEdit {{ border: none; padding: 0; }}
 QScrollArea {{ border: none; }}
 QGroupBox {{ font-weight: 700; }}
 QCheckBox::indicator:unchecked {{ background: {base}; border: 1px solid {quiet};
@@ -79,4 +82,4 @@ def apply_theme(dark: bool | None = None) -> None:
     application.setStyleSheet("")  # Or widgets keep the colours that the old sheet resolved.
     application.setStyle("Fusion")
     application.setPalette(palette)
-    application.setStyleSheet(_STYLE.format(**colours))
+    application.setStyleSheet(_STYLE.format(**colours, edge=GREY))

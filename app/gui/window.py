@@ -61,8 +61,10 @@ class MainWindow(QMainWindow):
 
     def run(self, session: Session) -> None:
         remember(session.path)
-        self.last_session, live = session, LivePage(session)
-        live.left.connect(self.go_home)
+        rehearsal = session.dry_run is not None and self.page is self.editor
+        live = LivePage(session, "Back to the protocol" if rehearsal else "Start page")
+        self.last_session = session
+        live.left.connect(self.edit if rehearsal else self.go_home)
         live.replay_wanted.connect(lambda: self.replay(session.path))
         self._show(live, _title(session.path, live.record))
         self.live = live

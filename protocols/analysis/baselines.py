@@ -29,9 +29,9 @@ class Baselines:
         return fmean(self._costs.get(("zero-torque", day)) or [math.nan])
 
     def offset(self, day: int) -> float:
-        """What percentages subtract: the standing cost where it is known."""
+        """What percentages subtract: the standing cost, where it is known and below walking."""
         standing = self.standing(day)
-        return 0.0 if math.isnan(standing) else standing
+        return 0.0 if math.isnan(standing) or standing >= self.zero_torque(day) else standing
 
     def net(self, row: Condition) -> float:
         return row.cost - self.standing(row.day)
@@ -41,3 +41,12 @@ class Baselines:
         zero = self.zero_torque(row.day)
         base = zero - self.offset(row.day)
         return 100 * (row.cost - zero) / base if base > 0 and row.kind != "standing" else math.nan
+
+
+def baseline_doubt(record: Record, row: Condition) -> str | None:
+    """A warning, if this new baseline makes standing cost as much as walking."""
+    if row.kind in ("standing", "zero-torque") and record.protocol.cost.signal == "metabolic":
+        baselines = Baselines(record)
+        if baselines.standing(row.day) >= baselines.zero_torque(row.day):
+            return "Standing cost as much as walking, so net costs are not to be trusted."
+    return None

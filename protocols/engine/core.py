@@ -36,7 +36,10 @@ class Wiring:
 
 
 class Core:
-    """`acted` says that something happened in this step, so that more may be due at once."""
+    """`stage` is the one that the operator has cleared.
+
+    `acted` says that something happened in this step, so that more may be due at once.
+    """
 
     def __init__(self, record: Record, wiring: Wiring, now_s: float) -> None:
         self.record, self.wiring, self.now_s = record, wiring, now_s
@@ -44,6 +47,7 @@ class Core:
         self.monitor = Monitor(record, self.emit, now_s)
         self.thinker = Thinker(record, self.emit, wiring.sync, wiring.wake)
         self.attempt: Attempt | None = None
+        self.stage: str | None = None
         self.acted = self.complete = self.pause_after = False
         self.cause_of_end: str | None = None
         # The faults since the operator last went on. Each is logged once.
@@ -88,7 +92,8 @@ class Core:
 
     def hold(self, message: str) -> None:
         if self.state in OPEN and self.state is not State.FAULT:
-            self.enter(State.PAUSED, message)
+            assisted = self.stage in ("assisted", "validation")
+            self.enter(State.PAUSED, message + " Resume can start torque at once." * assisted)
             self.thinker.think(self.now_s)
 
     def obstacle(self) -> str | None:

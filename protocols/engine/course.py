@@ -3,6 +3,7 @@
 import math
 
 from devices import Applied, Held, Report, Stopped
+from protocols.analysis.baselines import baseline_doubt
 from protocols.engine.attempt import Attempt
 from protocols.engine.core import Core
 from protocols.engine.ramp import ramp
@@ -16,11 +17,8 @@ _CLOSING_S = 1.5
 
 
 class Course:
-    """`stage` is the one that the operator last cleared."""
-
     def __init__(self, core: Core) -> None:
         self._core, self._protocol = core, core.record.protocol
-        self.stage: str | None = None
         self._awaited: type[Report] = Held
         self._answered = self._has_prompted = False
         self._prompted_stage: str | None = None
@@ -53,7 +51,7 @@ class Course:
             self._send_next()
             return
         if core.state is State.READY:
-            self.stage, self._has_prompted = self._prompted_stage, True
+            core.stage, self._has_prompted = self._prompted_stage, True
         core.causes.clear()
         core.monitor.leaks.restart()
         core.enter(State.CHOOSING)
@@ -116,16 +114,16 @@ class Course:
             core.complete = True
             core.zero_torque()
             core.enter(State.CLOSING, "The session is complete.")
-        elif step.stage in (self.stage, "rest"):
-            self.stage = step.stage
+        elif step.stage in (core.stage, "rest"):
+            core.stage = step.stage
             self._begin(step)
         else:
             if core.gate.sent is not None:
                 core.zero_torque()
             self._prompted_stage = step.stage
-            rest = "Rest as long as needed. " if self.stage == "rest" else ""
+            rest = "Rest as long as needed. " if core.stage == "rest" else ""
             # Whatever was cleared before no longer is, should this stage be skipped.
-            self.stage = "rest" if rest else None
+            core.stage = "rest" if rest else None
             core.enter(State.READY, rest + step.prompt)
 
     def _begin(self, step: Step) -> None:
@@ -180,6 +178,8 @@ class Course:
             core.enter(State.RATING, "Ask the participant for a rating, and type it in.")
         elif core.state is State.CONFIRMING:
             attempt.finish()
+            if doubt := baseline_doubt(core.record, attempt.row):
+                core.remark("warning", doubt)
             core.attempt = None
             self.go_on()
         elif self._awaited is Held:

@@ -81,7 +81,7 @@ class Engine(Core):
     def _watch(self) -> None:
         cause = self.monitor.breach() or self.wiring.disk_problem()
         if not cause and self.state in RUNNING:
-            resting = self._course.stage == "rest" or (
+            resting = self.stage == "rest" or (
                 self.state is State.CHOOSING and self.gate.sent is None
             )
             cause = self.monitor.problem(self.now_s, resting)

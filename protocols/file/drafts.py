@@ -6,6 +6,10 @@ from devices import InputError
 from protocols.file.text import Place, edited, parse_toml
 from protocols.record import Record
 
+SIMULATED_START = (
+    "# The start values are a SIMULATED participant's result. Do not use them on a person.\n"
+)
+
 
 def starting_from(text: str, earlier: Record) -> str:
     """The protocol with an earlier session's recommendation as its start."""
@@ -22,7 +26,8 @@ def starting_from(text: str, earlier: Record) -> str:
         unit, changes["parameter", index, "start"] = theirs[row["name"]]
         if unit != row.get("unit", ""):
             raise InputError(f'That session has "{row["name"]}" in another unit: "{unit}".')
-    return edited(text, changes)
+    text = edited(text, changes).replace(SIMULATED_START, "")
+    return SIMULATED_START + text if earlier.simulated else text
 
 
 def save_text(path: Path, text: str, replace: bool = False) -> None:

@@ -79,7 +79,9 @@ def describe(entry: Entry, names: Sequence[str]) -> str:
         case OptimizationEnded():
             return "The operator finished the optimization early."
         case Visit():
-            return f"Day {entry.day + 1}, {entry.started_utc}, ExoLoop {entry.software}"
+            when = entry.started_utc[:16].replace("T", " ")
+            how = "Resumed" if entry.time_s else "Started"
+            return f"{how} {when} UTC, day {entry.day + 1}, ExoLoop {entry.software}"
 
 
 def _numbers(rows: Sequence[Any], dtype: type, units: str | None, *names: str) -> Table:

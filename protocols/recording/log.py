@@ -68,8 +68,11 @@ class SessionLog:
                 end_s = found.record.time_s
                 first.append(replace(row, status=Status.INTERRUPTED, end_s=end_s, reason=CRASHED))
                 found.record.add(first[0])
-            end = Remark(found.record.time_s, "warning", "Recovered from the journal.")
-            first.append(visit_for(found.record) if visit_for else end)
+            if not found.is_closed:
+                text = f"{CRASHED} here. The session was recovered from its journal."
+                first.append(Remark(found.record.time_s, "warning", text))
+            if visit_for:
+                first.append(visit_for(found.record))
             if found.is_closed:
                 remove_journal(path)
             log = cls(found, lock, first)

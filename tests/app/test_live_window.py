@@ -9,6 +9,7 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QLabel
 
 from app.gui import dialogs, theme
+from app.gui.plot import Plot
 from optimizers import STRATEGIES
 from protocols import load_protocol, read_session
 from protocols.analysis.verify import first_disagreement
@@ -73,7 +74,11 @@ def test_from_the_start_page_through_a_troubled_dry_run_to_the_report(
     assert "Controller DOWN" in words(live)
     assert "NOT confirmed" in words(live)
     live.rehearsal.cable.setChecked(False)
-    until(lambda: "Controller OK" in words(live) and "Torque is off" in words(live))
+    until(
+        lambda: (
+            "Controller OK" in words(live) and "Torque is off. It has reconnected" in words(live)
+        )
+    )
     assert device.values is None
     click(live, "Resume")
     live.rehearsal.speed.setCurrentText("1000×")
@@ -160,6 +165,9 @@ def test_22_parameters_fit_a_small_laptop_in_either_theme(window, tmp_path, dark
     assert window.width() <= 1366
     assert window.height() <= 728
     assert live.dashboard.values.table.verticalScrollBar().maximum() == 0
+    for plot in live.findChildren(Plot):
+        axis = plot.getAxis("left")
+        assert float(axis.tickStrings([0.4], axis.autoSIPrefixScale * axis.scale, 0.1)[0]) == 0.4
     assert (
         live.dashboard.overview.costs.grab().toImage().pixelColor(3, 3).lightness() < 128
     ) == dark

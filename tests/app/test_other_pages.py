@@ -68,6 +68,21 @@ def test_the_editor_lists_ports_and_switches_kinds(editor, monkeypatch):
     until(lambda: editor.protocol.controller.port == "COM7")
     choose(box_showing(editor, "exolink"), "manual")
     until(lambda: editor.protocol and editor.protocol.controller.kind == "manual")
+    choose(box_showing(editor, "manual"), "exolink")
+    until(lambda: editor.protocol.controller.kind == "exolink")
+    assert editor.protocol.controller.port == "COM7"
+    click(editor, "Undo")
+    until(lambda: editor.protocol.controller.kind == "manual")
+
+
+def test_the_editor_speaks_the_forms_words_and_warns_of_a_simulated_start(editor, monkeypatch):
+    type_into(editor, "optimizer.budget_min", "ten")
+    until(lambda: "Optimizer: Budget (min) must be a number. " in words(editor))
+    type_into(editor, "optimizer.budget_min", "10")
+    monkeypatch.setattr(dialogs, "pick_file", lambda *_: EXAMPLE)
+    click(editor, "Start from an earlier result…")
+    until(lambda: "SIMULATED participant" in words(editor))
+    assert editor.protocol.start == read_session(EXAMPLE).recommendation
 
 
 def test_unsaved_changes_are_not_dropped_silently(window, editor):

@@ -11,7 +11,7 @@ from protocols.analysis.verify import first_disagreement
 from protocols.dry_run import landscape_of
 from protocols.engine.commands import Command
 from protocols.events import Checkpoint, State
-from tests.sessions import Bench, phases, protocol_of
+from tests.sessions import Bench, phases, protocol_of, texts
 
 QUICK = {"strategy": "cma", "sample_s": 60, "budget_min": 10}
 DAY = phases(
@@ -134,3 +134,11 @@ def test_skipping_a_prompted_phase_does_not_start_torque_unasked():
     bench.do(Command.SKIP)
     assert (bench.state, bench.device.values) == (State.READY, None)
     assert "Torque is about to start" in bench.record.state.message
+
+
+def test_a_standing_cost_above_walking_is_doubted_and_not_subtracted():
+    extra = phases('kind = "zero-torque"', 'kind = "optimization"', 'kind = "validation"')
+    typed = {"standing_w_kg": 4.9}
+    record = simulate(protocol_of(extra, participant=typed, optimizer=QUICK | {"budget_min": 1}))
+    assert "not to be trusted" in texts(record, "warning")[0]
+    assert not validate(record).net
