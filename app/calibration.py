@@ -49,7 +49,9 @@ def run_calibration(
     )
 
 
-def _bouts(files: Sequence[Path], times: str, every_s: float | None) -> tuple[list[Bout], list[str]]:
+def _bouts(
+    files: Sequence[Path], times: str, every_s: float | None
+) -> tuple[list[Bout], list[str]]:
     if all(file.suffix.lower() in (".h5", ".hdf5") for file in files):
         records = [read_session(file) for file in files]
         people = {record.protocol.participant.id for record in records}

@@ -80,7 +80,11 @@ def state_message(record: Record) -> str:
         cause, _, advice = message.removesuffix(".").partition(". ")
         if state is State.FAULT and _has_reconnected(record):
             advice = "It has reconnected: press Resume when the participant is ready"
-        return f"{cause}. {torque_text(record)} {advice}." if advice else f"{cause}. {torque_text(record)}"
+        return (
+            f"{cause}. {torque_text(record)} {advice}."
+            if advice
+            else f"{cause}. {torque_text(record)}"
+        )
     return message
 
 
