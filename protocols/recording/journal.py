@@ -135,7 +135,14 @@ def _reading(session: Path) -> Iterator[sqlite3.Connection | None]:
         return
     with contextlib.closing(db):
         db.execute("BEGIN")
-        yield None if _is_empty(db) else db
+        try:
+            is_empty = _is_empty(db)
+        except sqlite3.OperationalError as error:
+            # Only the switch to WAL, which comes before any event, leaves anything to roll back.
+            if error.sqlite_errorcode != sqlite3.SQLITE_READONLY_ROLLBACK:
+                raise
+            is_empty = True
+        yield None if is_empty else db
 
 
 def _is_empty(db: sqlite3.Connection) -> bool:

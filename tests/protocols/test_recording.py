@@ -212,6 +212,21 @@ def test_a_journal_that_outlives_its_merge_does_no_harm(path, monkeypatch):
     assert first_disagreement(resumed(path, budget_min=24)) is None
 
 
+def test_a_journal_cut_off_while_it_was_created_counts_as_none(original, path, tmp_path):
+    db = sqlite3.connect(tmp_path / "cut", isolation_level=None)
+    db.executescript("PRAGMA cache_size=1; BEGIN; CREATE TABLE t AS SELECT zeroblob(99999)")
+    new = tmp_path / "new.h5"
+    for session in path, new:
+        for suffix in "", "-journal":
+            shutil.copy(tmp_path / f"cut{suffix}", f"{session}.journal{suffix}")
+    db.close()
+    before = read_session(original[0])
+    assert repr(read_session(path).conditions) == repr(before.conditions)
+    assert resumed(path, budget_min=24).breaths.tobytes().startswith(before.breaths.tobytes())
+    assert simulate(protocol_of(optimizer={"budget_min": 1}), new).conditions
+    assert not list(tmp_path.glob("*.journal*"))
+
+
 def test_an_open_file_without_its_journal_says_what_is_missing(tmp_path):
     log = SessionLog.create(tmp_path / "s.h5", first_visit(protocol_of(), None, True))
     shutil.copy(tmp_path / "s.h5", tmp_path / "copy.h5")
