@@ -19,9 +19,14 @@ def kill_repeatedly(folder, rng, kills):
     (folder / "p.toml").write_text(text)
     out, known = folder / "s.h5", None
     start = "run", folder / "p.toml", "--simulate", "--out", out
-    for _ in range(kills):
-        with spawn(*(("resume", out) if known else start), "--headless", "--speed", SPEED) as run:
-            if rng.random() < 0.4:  # While it opens, or recovers, its files.
+    for number in range(kills):
+        speed = 1 if number == kills // 2 else SPEED
+        with spawn(*(("resume", out) if known else start), "--headless", "--speed", speed) as run:
+            if speed == 1:  # At full speed, every kill may fall between two logged conditions.
+                run.stdout.readline()
+                visits = len(known.visits) if known else 0
+                wait_for(lambda n=visits: len((r := read_session(out)).visits) > n and r.under_way)
+            elif rng.random() < 0.4:  # While it opens, or recovers, its files.
                 (folder / "s.h5.lock").unlink(missing_ok=True)
                 wait_for((folder / "s.h5.lock").exists, step_s=0.001)
                 time.sleep(rng.uniform(0, 0.05))

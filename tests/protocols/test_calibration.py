@@ -3,10 +3,11 @@ import pytest
 
 from devices.files.export import read_export
 from protocols import InputError, simulate
-from protocols.analysis.calibration import calibrate, export_bouts, session_bouts
+from protocols.analysis.calibration import Bout, calibrate, export_bouts, session_bouts
 from protocols.analysis.verify import reestimate
 from protocols.dry_run import landscape_of
 from protocols.estimation.costs import Estimator
+from protocols.estimation.fits import response
 from tests.sessions import protocol_of
 
 
@@ -17,7 +18,8 @@ def test_it_recovers_a_simulated_participants_tau_and_noise():
     ]
     records = [simulate(protocol) for protocol in protocols]
     result = calibrate([bout for record in records for bout in session_bouts(record)])
-    assert result.tau_interval_s[0] < 55 < result.tau_interval_s[1] < 1.5 * result.tau_interval_s[0]
+    assert result.tau_s == pytest.approx(55, rel=0.15)
+    assert result.tau_interval_s[1] < 1.5 * result.tau_interval_s[0]
     assert not result.warnings
     cost = landscape_of(protocols[0]).cost
     for seconds in 60, 120, 330:
@@ -26,6 +28,21 @@ def test_it_recovers_a_simulated_participants_tau_and_noise():
         ]
         errors = [row.cost / (4 * cost(np.array(row.parameters))) - 1 for row in rows]
         assert result.curve.sd_at(float(seconds)) == pytest.approx(np.std(errors), rel=0.25)
+
+
+def test_taus_interval_holds_the_truth_as_often_as_it_claims():
+    def bouts(rng):
+        level, elapsed_s = 1.0, np.arange(2.5, 181, 2.5)
+        for cost in rng.uniform(0.6, 1.4, 24):
+            true = response(elapsed_s, level, cost, 55)
+            yield Bout(elapsed_s, true * rng.normal(1, 0.15, len(true)), 180, follows=True)
+            level = true[-1]
+
+    results = [calibrate(list(bouts(np.random.default_rng(seed)))) for seed in range(40)]
+    low, high = np.array([result.tau_interval_s for result in results]).T
+    assert np.mean((low < 55) & (high > 55)) >= 0.9
+    assert np.median(high / low) < 1.5
+    assert np.mean([result.tau_s for result in results]) == pytest.approx(55, rel=0.04)
 
 
 def test_real_steps_give_a_usual_tau_and_a_warning(shared):
