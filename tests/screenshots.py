@@ -12,6 +12,9 @@ from app.gui.launch import prepare
 from app.gui.window import MainWindow
 from protocols import load_protocol
 from protocols.engine.commands import Command
+from protocols.file.loading import protocol_text
+from protocols.file.parsing import parse_protocol
+from protocols.file.text import edited
 from protocols.launch import start_session
 from protocols.recording.recent import remember
 from tests.app.operating import until, words
@@ -55,6 +58,16 @@ def main(folder):
     window.replay(Path(example))
     window.page.dashboard.choose(10)
     save(window, "replay")
+
+    choices = {("optimizer", "strategy"): "guided", ("cost", "estimator"): "joint"}
+    guided, path = parse_protocol(edited(protocol_text("ankle"), choices)), folder / "guided.h5"
+    window.run(start_session(guided, path, simulated=True, speed=300, confirmed=True))
+    until(lambda: len(window.live.record.generations) >= 3)
+    window.live.rehearsal.speed.setCurrentText("60×")
+    window.live.dashboard.tabs.setCurrentIndex(3)
+    save(window, "guided")
+    window.live.session.send(Command.END)
+    window.live.session.wait()
 
 
 if __name__ == "__main__":

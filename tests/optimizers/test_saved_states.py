@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from optimizers import create, restore
+from optimizers import STRATEGIES, create, restore
 
 FROZEN = list(map(json.loads, Path(__file__).with_name("states-1.jsonl").read_text().splitlines()))
 
@@ -18,6 +18,10 @@ def test_a_state_from_the_first_release_continues_as_it_did(frozen):
         optimizer.tell(trial, 0.7 + ((trial.x - [0.3, 0.2]) ** 2).sum())
     trial = optimizer.ask()
     assert [*trial.x, trial.seconds] == pytest.approx(frozen["then"], abs=1e-4)
+
+
+def test_every_strategy_has_a_frozen_state():
+    assert {frozen["state"]["strategy"] for frozen in FROZEN} == set(STRATEGIES)
 
 
 @pytest.mark.parametrize(
