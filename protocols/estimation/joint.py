@@ -25,10 +25,10 @@ _SCATTER_PENALTY = 4 * np.log(_SCATTERS)
 # Neighbouring breaths err alike. Their covariance is fitted as a sum of these to the lag.
 _PERSISTENCES = (0.0, 0.7, 0.93)
 # Each lasting term's share of the variance, until about this many breaths say otherwise.
-_PRIOR_SHARE = 0.05
-_PRIOR_BREATHS = 200
+_PRIOR_SHARE = 0.03
+_PRIOR_BREATHS = 330
 # However the breaths seem to cancel, a variance keeps this share of that of independent ones.
-_LEAST_SHARE = 0.1
+_LEAST_SHARE = 0.13
 _FEW_BREATHS = 10
 _REPAID_BREATHS = 40
 _REPAID_DOUBT = 50
