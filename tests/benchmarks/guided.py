@@ -1,7 +1,7 @@
 """`guided` against `as-cma`: the figures of docs/guided.md.
 
 Run by hand: python tests/benchmarks/guided.py PART... [--walking FOLDER] [--cache FILE]
-All parts take about an hour of one core. The exit status is 1 if a target is missed.
+All parts take about 90 minutes of one core. The exit status is 1 if a target is missed.
 """
 
 import argparse
@@ -9,8 +9,10 @@ import json
 import sys
 from dataclasses import replace
 from functools import partial
+from itertools import product
 from pathlib import Path
 from time import process_time
+from unittest.mock import patch
 
 import guided_sessions as sessions
 import numpy as np
@@ -28,6 +30,7 @@ from optimizers.study.runs import Arm, run
 FIRST_SEED = 1000  # The defaults were chosen on seeds below 100.
 FLOOR = 0.03
 PAPER = {"ankle": 0.29, "rosenbrock": 1.0, "levy": 1.0, "sphere": 0.5}
+WIDE = "well", "trough"
 
 
 class Bench:
@@ -126,11 +129,26 @@ def decoy(bench):
     bench.compare("decoy", *(bench.study(s, "decoy", 400) for s in ("guided", "as-cma")))
 
 
+def wide(bench):
+    with patch.dict(FAMILIES, {f"{name}-22": (FAMILIES[name][0], 22) for name in WIDE}):
+        for name in WIDE:
+            pair = (bench.study(s, f"{name}-22", 2000, 20) for s in ("guided", "as-cma"))
+            bench.compare(f"{name} in 22 parameters", *pair)
+
+
+def comfort(bench):
+    for name, strategy in product(("ankle", "wall"), ("guided", "as-cma")):
+        work = partial(sessions.felt, strategy, floor=FLOOR)
+        step, bound, worst = bench.each(f"felt {strategy}", work, name, 72).mean(axis=1)
+        print(f"{name}, {strategy}: step {step:.0%}, on a bound {bound:.0%}, worst {worst:.2f}")
+
+
 def breaths(bench):
-    theirs = bench.breaths("as-cma", "first-order", "ankle", 400)
-    for strategy, estimator, limit in ("guided", "joint", 0.5), ("guided", "first-order", None):
-        ours = bench.breaths(strategy, estimator, "ankle", 400)
-        bench.compare(f"{strategy} with {estimator}", ours, theirs, limit)
+    for name in "ankle", "well":
+        theirs = bench.breaths("as-cma", "first-order", name, 400)
+        for estimator, limit in ("joint", 0.5), ("first-order", None):
+            ours = bench.breaths("guided", estimator, name, 400)
+            bench.compare(f"{name}, guided with {estimator}", ours, theirs, limit)
 
 
 def engine(bench):
@@ -186,8 +204,9 @@ def ablations(bench):
 
 
 def main():
-    every = paper, families, decoy, breaths, engine, early, drift, intervals, ablations
-    parts = {part.__name__: part for part in every}
+    targets = paper, families, breaths, engine, drift
+    others = decoy, wide, comfort, early, intervals, ablations
+    parts = {part.__name__: part for part in targets + others}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="+", choices=parts)
     parser.add_argument("--runs", type=int, default=100)

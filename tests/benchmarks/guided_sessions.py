@@ -71,6 +71,21 @@ def shown(landscape, seed, floor):
     return bool(low <= true <= high), estimate - true, high - low, np.mean(inside)
 
 
+def felt(strategy, landscape, seed, floor):
+    """What the participant goes through: the mean step, the share on a bound, the worst cost."""
+    tried = []
+
+    def cost(x, _):
+        tried.append(x)
+        return landscape.cost(x)
+
+    optimized(strategy, landscape, seed, floor, cost)
+    unit = (np.array(tried) - landscape.lower) / np.subtract(landscape.upper, landscape.lower)
+    step = np.sqrt((np.diff(unit, axis=0) ** 2).mean(axis=1)).mean()
+    worst = max(map(landscape.cost, tried)) / landscape.minimum
+    return step, np.mean(abs(unit - 0.5) > 0.499), worst
+
+
 class Walker:
     """A first-order response under recorded breath noise."""
 
