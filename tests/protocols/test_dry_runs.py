@@ -52,9 +52,11 @@ def test_each_condition_follows_the_last_at_once():
     assert [b.start_s - a.end_s for a, b in pairwise(rows)] == [0] * (len(rows) - 1)
 
 
+@pytest.mark.parametrize("estimator", ["first-order", "joint"])
 @pytest.mark.parametrize("name", STRATEGIES)
-def test_every_strategy_drives_a_session_that_verifies(name):
-    protocol = protocol_of(optimizer={"strategy": name, "budget_min": 30})
+def test_every_strategy_drives_a_session_that_verifies(name, estimator):
+    optimizer = {"strategy": name, "budget_min": 30}
+    protocol = protocol_of(optimizer=optimizer, cost={"estimator": estimator})
     record = simulate(protocol)
     assert sum(row.status is Status.MEASURED for row in record.conditions) >= 6
     assert first_disagreement(record) is None
