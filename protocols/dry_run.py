@@ -27,7 +27,7 @@ from protocols.file.protocol import Protocol
 from protocols.links import Links
 
 _ANKLE = ("peak_torque", "peak_time", "rise_time", "fall_time")
-_TICK_S = 0.25
+_TICK_S = 0.5  # Half the emulator's watchdog. The heartbeats are most of a dry run's work.
 _DRIFT_S = 7200
 _UNADAPTED = 0.15
 _ACTIVITIES: dict[str, Activity] = {

@@ -73,7 +73,7 @@ def test_plain_h5py_finds_the_documented_layout(original):
         assert json.loads(file["generations/state"][0])["strategy"] == "as-cma"
         assert sum(b"SET" in text for text in file["events/text"]) == len(record.conditions)
         assert set(file["telemetry/angle"][:]) == {5}
-        assert len(file["telemetry/time_s"]) == pytest.approx(4 * record.time_s, abs=2)
+        assert len(file["telemetry/time_s"]) == pytest.approx(2 * record.time_s, abs=2)
         assert len(file["revisions/cost"]) > 0
 
 
