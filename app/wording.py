@@ -80,11 +80,8 @@ def state_message(record: Record) -> str:
         cause, _, advice = message.removesuffix(".").partition(". ")
         if state is State.FAULT and _has_reconnected(record):
             advice = "It has reconnected: press Resume when the participant is ready"
-        return (
-            f"{cause}. {torque_text(record)} {advice}."
-            if advice
-            else f"{cause}. {torque_text(record)}"
-        )
+        facts = f"{cause}. {torque_text(record)}"
+        return f"{facts} {advice}." if advice else facts
     return message
 
 
