@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any, TypeAlias
 
+FORMAT_VERSION = 2
 _UNSTORABLE = re.compile(r"[\x00\ud800-\udfff]")
 
 
@@ -43,7 +44,11 @@ class Health(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class Visit:
-    """The session was started or resumed. `folder` leads from the file to the protocol's folder."""
+    """The session was started or resumed. `folder` leads from the file to the protocol's folder.
+
+    `format` is that of the release which ran it. What the strategy was told during a visit follows
+    that release's rules, so that its sessions still verify.
+    """
 
     time_s: float
     session_id: str
@@ -54,6 +59,7 @@ class Visit:
     protocol: str
     noise: dict[str, Any]
     folder: str = "."
+    format: int = 1
 
 
 @dataclass(frozen=True, slots=True)

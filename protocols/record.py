@@ -81,9 +81,12 @@ class Record:
             )
         return self._protocols[visit.protocol]
 
-    def protocol_at(self, time_s: float) -> Protocol:
+    def visit_at(self, time_s: float) -> Visit:
         earlier = bisect_right(self.visits, time_s, key=lambda visit: visit.time_s)
-        return self.protocol_of(self.visits[max(0, earlier - 1)])
+        return self.visits[max(0, earlier - 1)]
+
+    def protocol_at(self, time_s: float) -> Protocol:
+        return self.protocol_of(self.visit_at(time_s))
 
     def breaths_between(self, start_s: float, end_s: float = math.inf) -> np.ndarray:
         times: Vector = self.breaths["time_s"]

@@ -10,7 +10,7 @@ from typing import Any
 
 from devices import InputError
 from optimizers import NoiseCurve
-from protocols.events import Visit
+from protocols.events import FORMAT_VERSION, Visit
 from protocols.file.loading import budget_changes, protocol_text
 from protocols.file.parsing import parse_protocol
 from protocols.file.protocol import Protocol
@@ -47,6 +47,7 @@ def first_visit(protocol: Protocol, path: Path | None, simulated: bool) -> Visit
         protocol=without_password(protocol.text),
         noise=protocol.noise.state(),
         folder=_way(path, protocol.folder) if path else ".",
+        format=FORMAT_VERSION,
     )
 
 
@@ -68,6 +69,7 @@ def next_visit(record: Record, path: Path, changes: Changes) -> tuple[Visit, Pro
         software=version("exoloop"),
         protocol=without_password(protocol.text),
         folder=_way(path, protocol.folder),
+        format=FORMAT_VERSION,
     )
     return visit, protocol
 

@@ -43,6 +43,15 @@ class Baselines:
         return 100 * (row.cost - zero) / base if base > 0 and row.kind != "standing" else math.nan
 
 
+def as_on_first_day(record: Record, row: Condition, cost: float) -> float:
+    """On a later day, take out the change in the standing cost since the first."""
+    if not row.day:
+        return cost
+    baselines = Baselines(record.until(row.start_s))
+    shift = baselines.standing(row.day) - baselines.standing(0)
+    return cost if math.isnan(shift) else cost - shift
+
+
 def baseline_doubt(record: Record, row: Condition) -> str | None:
     """A warning, if this new baseline makes standing cost as much as walking."""
     if row.kind in ("standing", "zero-torque") and record.protocol.cost.signal == "metabolic":

@@ -5,7 +5,7 @@ import math
 from dataclasses import asdict, dataclass
 
 from optimizers import Strategy, Trial, restore
-from protocols.analysis.baselines import Baselines
+from protocols.analysis.baselines import as_on_first_day
 from protocols.events import Checkpoint, Condition, Generation, Status
 from protocols.record import Record
 
@@ -64,12 +64,7 @@ class Learner:
         self.learned += 1
 
     def _told(self, row: Condition, cost: float) -> float:
-        """On a later day, take out the change in the standing cost since the first."""
-        if row.day:
-            baselines = Baselines(self._record.until(row.start_s))
-            shift = baselines.standing(row.day) - baselines.standing(0)
-            cost -= 0.0 if math.isnan(shift) else shift
-        return self._record.protocol.cost.sign * cost
+        return self._record.protocol.cost.sign * as_on_first_day(self._record, row, cost)
 
     def _recommendation(self) -> tuple[float, ...]:
         return self._record.protocol.sendable(self.strategy.best)

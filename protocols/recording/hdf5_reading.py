@@ -12,11 +12,11 @@ import h5py
 import numpy as np
 
 from devices import InputError
-from protocols.events import Checkpoint, Condition, Generation, Remark, Revision, Status
+from protocols.events import FORMAT_VERSION, Checkpoint, Condition, Generation, Remark, Revision, Status
 from protocols.record import BREATH_ROW, Record
 from protocols.recording.codec import from_json
 from protocols.recording.columns import ENTRY_KINDS
-from protocols.recording.hdf5_writing import FORMAT, FORMAT_VERSION
+from protocols.recording.hdf5_writing import FORMAT
 from protocols.recording.telemetry import BLOCK_ROWS, Block
 
 _MOST_VALUES = 2 * 10**8

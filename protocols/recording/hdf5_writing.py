@@ -9,14 +9,13 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from protocols.events import Remark, storable
+from protocols.events import FORMAT_VERSION, Remark, storable
 from protocols.record import Record
 from protocols.recording.codec import to_json
 from protocols.recording.columns import Column, Table, tables, text
 from protocols.recording.telemetry import Block, gathered
 
 FORMAT = "exoloop-session"
-FORMAT_VERSION = 1
 _CHUNK_ROWS = 4096
 
 

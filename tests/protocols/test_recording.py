@@ -57,7 +57,7 @@ def test_a_closed_session_is_one_file_that_reads_back_whole(original):
 def test_plain_h5py_finds_the_documented_layout(original):
     path, record = original
     with h5py.File(path) as file:
-        assert (file.attrs["format"], file.attrs["format_version"]) == ("exoloop-session", 1)
+        assert (file.attrs["format"], file.attrs["format_version"]) == ("exoloop-session", 2)
         assert file.attrs["simulated"]
         assert "budget_min = 18" in file["protocol"].asstr()[()]
         conditions, breaths = file["conditions"], file["breaths"]
@@ -95,7 +95,7 @@ def make_foreign(path):
 
 def make_newer(path):
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = 3
 
 
 def lose_a_column(path):
