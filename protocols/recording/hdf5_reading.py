@@ -12,7 +12,15 @@ import h5py
 import numpy as np
 
 from devices import InputError
-from protocols.events import FORMAT_VERSION, Checkpoint, Condition, Generation, Remark, Revision, Status
+from protocols.events import (
+    FORMAT_VERSION,
+    Checkpoint,
+    Condition,
+    Generation,
+    Remark,
+    Revision,
+    Status,
+)
 from protocols.record import BREATH_ROW, Record
 from protocols.recording.codec import from_json
 from protocols.recording.columns import ENTRY_KINDS
