@@ -1,6 +1,6 @@
 """What to try next, and for how long. No I/O, threads or clock."""
 
-from optimizers.adaptive_sampling import AdaptiveSampling
+from optimizers.evolution.adaptive_sampling import AdaptiveSampling
 from optimizers.noise import NoiseCurve
 from optimizers.registry import STRATEGIES, create, restore
 from optimizers.strategy import Strategy, Trial

@@ -9,21 +9,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from optimizers.adaptive_sampling import checked_cost_range
-from optimizers.ar_cma import ArCma
 from optimizers.arrays import State, finite_vector
-from optimizers.as_cma import AsCma
-from optimizers.bayes import Bayes
-from optimizers.cma import Cma
-from optimizers.guided import Guided
-from optimizers.klkg_cma import KlkgCma
+from optimizers.evolution.adaptive_sampling import checked_cost_range
+from optimizers.evolution.ar_cma import ArCma
+from optimizers.evolution.as_cma import AsCma
+from optimizers.evolution.cma import Cma
+from optimizers.evolution.klkg_cma import KlkgCma
+from optimizers.evolution.one_plus_one import OnePlusOne
+from optimizers.evolution.self_cma import SelfCma
+from optimizers.evolution.shamir import Shamir
+from optimizers.evolution.uh_cma import UhCma
 from optimizers.noise import DEFAULT_NOISE, NoiseCurve
-from optimizers.one_plus_one import OnePlusOne
-from optimizers.self_cma import SelfCma
-from optimizers.shamir import Shamir
 from optimizers.space import Constraint, Space
 from optimizers.strategy import STATE_VERSION, Problem, Strategy
-from optimizers.uh_cma import UhCma
+from optimizers.surrogate.bayes import Bayes
+from optimizers.surrogate.guided import Guided
 
 _KINDS: list[type[Strategy]] = [
     AsCma,

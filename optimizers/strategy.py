@@ -209,6 +209,10 @@ class Strategy(ABC):
     def _load(self, own: State) -> None: ...
 
 
+def default_population(dimension: int) -> int:
+    return 4 + int(3 * math.log(dimension))
+
+
 def positive(name: str, value: Any) -> float:
     """An option's value as a float, or a ValueError that names it."""
     number = isinstance(value, int | float | np.number) and not isinstance(value, bool)

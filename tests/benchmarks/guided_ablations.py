@@ -3,7 +3,7 @@
 from contextlib import contextmanager, nullcontext
 from unittest.mock import patch
 
-from optimizers.guided import model, search, strategy
+from optimizers.surrogate.guided import model, search, strategy
 
 
 @contextmanager

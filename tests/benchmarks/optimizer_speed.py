@@ -12,8 +12,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from optimizers import STRATEGIES, create, restore
-from optimizers.cma_core import default_population
 from optimizers.noise import DEFAULT_NOISE
+from optimizers.strategy import default_population
 
 GENERATIONS, ROUNDS = 60, 25
 PARAMETERS, CONDITIONS, TIMED = 22, 500, 60

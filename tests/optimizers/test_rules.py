@@ -5,9 +5,9 @@ import pytest
 from scipy import optimize, stats
 
 from optimizers import NoiseCurve, create
-from optimizers.klkg_cma import log_chance_of_swap, swap_divergences
-from optimizers.matern import MaternProcess, Observations
-from optimizers.uh_cma import rank_uncertainty
+from optimizers.evolution.klkg_cma import log_chance_of_swap, swap_divergences
+from optimizers.evolution.uh_cma import rank_uncertainty
+from optimizers.surrogate.matern import MaternProcess, Observations
 
 
 def told(optimizer, costs):

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optimizers.arrays import Matrix, State, Vector
-from optimizers.generational import ranking_costs
-from optimizers.remeasuring import Remeasuring
+from optimizers.evolution.generational import ranking_costs
+from optimizers.evolution.remeasuring import Remeasuring
 from optimizers.strategy import SIGMA0, STANDARD_SAMPLE_S, Insight, Problem, positive
 
 _THETA = 0.2

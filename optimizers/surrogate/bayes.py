@@ -3,8 +3,8 @@
 import numpy as np
 
 from optimizers.arrays import Matrix, State, Vector
-from optimizers.matern import MaternProcess, Observations, most_likely
 from optimizers.strategy import STANDARD_SAMPLE_S, Insight, Outcome, Problem, Strategy, positive
+from optimizers.surrogate.matern import MaternProcess, Observations, most_likely
 
 _FIRST_POINTS = 5
 # Beyond this many points the two nearest are pooled, which bounds the state and the time to ask.

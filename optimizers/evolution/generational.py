@@ -7,13 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from optimizers.arrays import Matrix, State, Vector
-from optimizers.cma_core import CmaCore, Rates, default_population, default_rates
+from optimizers.evolution.cma_core import CmaCore, Rates, default_rates
 from optimizers.strategy import (
     SIGMA0,
     Insight,
     Outcome,
     Problem,
     Strategy,
+    default_population,
     positive,
     save_outcomes,
     whole,

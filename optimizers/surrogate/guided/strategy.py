@@ -5,14 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from optimizers.arrays import Matrix, State, Vector
-from optimizers.cma_core import default_population
-from optimizers.guided.blas import one_core
-from optimizers.guided.display import benefit, curves
-from optimizers.guided.evidence import Evidence, Measurement
-from optimizers.guided.model import Model, prior
-from optimizers.guided.region import Comfort, Region
-from optimizers.guided.search import choose, descend, follow
-from optimizers.strategy import SIGMA0, Insight, Outcome, Problem, Strategy
+from optimizers.strategy import SIGMA0, Insight, Outcome, Problem, Strategy, default_population
+from optimizers.surrogate.guided.blas import one_core
+from optimizers.surrogate.guided.display import benefit, curves
+from optimizers.surrogate.guided.evidence import Evidence, Measurement
+from optimizers.surrogate.guided.model import Model, prior
+from optimizers.surrogate.guided.region import Comfort, Region
+from optimizers.surrogate.guided.search import choose, descend, follow
 
 _FIRST_SAMPLE_S = 90.0
 _MEMORY = 80

@@ -1,5 +1,5 @@
 """The `guided` strategy: a model of every measurement chooses what to try, and for how long."""
 
-from optimizers.guided.strategy import Guided
+from optimizers.surrogate.guided.strategy import Guided
 
 __all__ = ["Guided"]

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optimizers.arrays import Matrix, Vector
-from optimizers.remeasuring import Remeasuring
+from optimizers.evolution.remeasuring import Remeasuring
 from optimizers.strategy import SIGMA0, STANDARD_SAMPLE_S, Problem, positive, whole
 
 

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optimizers.arrays import Matrix, Vector
-from optimizers.guided.model import distances
 from optimizers.space import Space
+from optimizers.surrogate.guided.model import distances
 
 _SAME = 1e-6
 _LABELS = 150

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from optimizers.arrays import Matrix, Vector
-from optimizers.cma_core import Rates
-from optimizers.generational import Generational
+from optimizers.evolution.cma_core import Rates
+from optimizers.evolution.generational import Generational
 from optimizers.strategy import SIGMA0, STANDARD_SAMPLE_S, Problem, one_of, positive
 
 

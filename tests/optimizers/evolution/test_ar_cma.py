@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from optimizers import NoiseCurve, create
-from optimizers.ar_cma import improvement_bound
-from optimizers.curvature import Curvature
+from optimizers.evolution.ar_cma import improvement_bound
+from optimizers.evolution.curvature import Curvature
 from optimizers.study.classics import white_noise
 
 

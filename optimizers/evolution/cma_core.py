@@ -17,10 +17,6 @@ _WIDEST_SD = 1.0
 _THIN = 5.0
 
 
-def default_population(dimension: int) -> int:
-    return 4 + int(3 * math.log(dimension))
-
-
 @dataclass(frozen=True)
 class Rates:
     """Recombination weights, best first, and learning rates, named as in Hansen's table 1."""

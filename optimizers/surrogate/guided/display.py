@@ -3,9 +3,9 @@
 import numpy as np
 
 from optimizers.arrays import Vector
-from optimizers.guided.model import Model
 from optimizers.space import Space
 from optimizers.strategy import Curve
+from optimizers.surrogate.guided.model import Model
 
 # The posterior takes its kernel as known and its points as not chosen by itself, so its own
 # intervals are too narrow. This factor was set by their coverage in simulation.

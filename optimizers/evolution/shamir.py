@@ -3,9 +3,15 @@
 import numpy as np
 
 from optimizers.arrays import State, Vector
-from optimizers.cma_core import default_population
 from optimizers.space import Space
-from optimizers.strategy import STANDARD_SAMPLE_S, Outcome, Problem, Strategy, positive
+from optimizers.strategy import (
+    STANDARD_SAMPLE_S,
+    Outcome,
+    Problem,
+    Strategy,
+    default_population,
+    positive,
+)
 
 # Sums of iterates are kept at counts this far apart, so the state stays small in a long run.
 _MARK_RATIO = 1.05

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optimizers.arrays import State, Vector
-from optimizers.generational import Generational, ranking_costs
+from optimizers.evolution.generational import Generational, ranking_costs
 from optimizers.strategy import Problem
 
 

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from optimizers.arrays import Matrix, Vector
-from optimizers.guided.model import Model
-from optimizers.guided.region import Comfort, Region
 from optimizers.strategy import SIGMA0
+from optimizers.surrogate.guided.model import Model
+from optimizers.surrogate.guided.region import Comfort, Region
 
 # SDs added to a predicted height. The recommendation gains one more every `_SETTLING` trials.
 _CAUTION = 0.5

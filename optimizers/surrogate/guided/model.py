@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from optimizers.arrays import Matrix, Vector
-from optimizers.guided.evidence import Evidence
+from optimizers.surrogate.guided.evidence import Evidence
 
 # Where each logarithm stands in `theta`. One length scale per parameter follows LENGTH.
 (

@@ -9,9 +9,9 @@ from dataclasses import replace
 import numpy as np
 
 from optimizers.arrays import Matrix, State, Vector
-from optimizers.cma_core import rates_for
-from optimizers.curvature import Curvature
-from optimizers.generational import Generational
+from optimizers.evolution.cma_core import rates_for
+from optimizers.evolution.curvature import Curvature
+from optimizers.evolution.generational import Generational
 from optimizers.strategy import SIGMA0, STANDARD_SAMPLE_S, Insight, Problem, one_of, positive
 
 _GRADIENT_RATE = 0.1

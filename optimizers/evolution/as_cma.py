@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from optimizers.adaptive_sampling import BETA, AdaptiveSampling
 from optimizers.arrays import Matrix, State, Vector
-from optimizers.generational import Generational
+from optimizers.evolution.adaptive_sampling import BETA, AdaptiveSampling
+from optimizers.evolution.generational import Generational
 from optimizers.strategy import SIGMA0, Insight, Problem
 
 

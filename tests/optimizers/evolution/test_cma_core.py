@@ -3,7 +3,8 @@ import numpy as np
 import pytest
 
 from optimizers import create
-from optimizers.cma_core import CmaCore, default_population, default_rates
+from optimizers.evolution.cma_core import CmaCore, default_rates
+from optimizers.strategy import default_population
 
 
 @pytest.mark.parametrize("n", [1, 2, 4, 20, 50])

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from optimizers.arrays import Matrix, State, Vector
-from optimizers.cma import Cma
-from optimizers.cma_core import CmaCore, Rates, default_rates
-from optimizers.generational import count_ranked
+from optimizers.evolution.cma import Cma
+from optimizers.evolution.cma_core import CmaCore, Rates, default_rates
+from optimizers.evolution.generational import count_ranked
 from optimizers.strategy import SIGMA0, STANDARD_SAMPLE_S, Insight, Problem
 
 _LAMBDA_H = 20

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 from optimizers import NoiseCurve, create
-from optimizers.guided.evidence import Evidence, Measurement, Warp
-from optimizers.guided.model import CURVE, Model, prior
 from optimizers.noise import DEFAULT_NOISE
 from optimizers.study.catalogue import find_landscape
 from optimizers.study.families import FAMILIES
 from optimizers.study.metrics import measure
 from optimizers.study.runs import Arm, run
+from optimizers.surrogate.guided.evidence import Evidence, Measurement, Warp
+from optimizers.surrogate.guided.model import CURVE, Model, prior
 
 pytestmark = pytest.mark.filterwarnings("error")
 

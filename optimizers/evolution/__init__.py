@@ -1,0 +1,1 @@
+"""Strategies that move a search distribution: the CMA-ES family and its relatives."""

@@ -1,0 +1,1 @@
+"""Strategies that fit a model of the cost to every measurement."""
