@@ -5,7 +5,7 @@ import signal
 import threading
 from collections.abc import Callable, Iterator
 
-from protocols.session import Outcome
+from protocols.session.runner import Outcome
 
 
 @contextlib.contextmanager

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 from devices.files.cells import number
 from protocols.analysis.validation import is_blinded
-from protocols.engine.schedule import measured_s
-from protocols.events import Condition, Health, State
 from protocols.file.protocol import Protocol
 from protocols.file.tables import Parameter
 from protocols.record import Record
+from protocols.record.events import Condition, Health, State
+from protocols.record.schedule import measured_s
 
 HIDDEN = "blinded"
 _CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")

@@ -2,7 +2,7 @@
 
 from devices import InputError
 from protocols.file.loading import load_protocol
-from protocols.launch import simulate
-from protocols.recording.reading import read_session
+from protocols.session.launch import simulate
+from protocols.storage.reading import read_session
 
 __all__ = ["InputError", "load_protocol", "read_session", "simulate"]

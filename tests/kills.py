@@ -5,9 +5,9 @@ import re
 import time
 
 from protocols import InputError, read_session
-from protocols.analysis.verify import first_disagreement
-from protocols.events import Status
 from protocols.file.parsing import parse_protocol
+from protocols.record.events import Status
+from protocols.session.verify import first_disagreement
 from tests.sessions import exoloop, spawn, text_of, wait_for
 
 SPEED = 400

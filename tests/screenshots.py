@@ -15,8 +15,8 @@ from protocols.engine.commands import Command
 from protocols.file.loading import protocol_text
 from protocols.file.parsing import parse_protocol
 from protocols.file.text import edited
-from protocols.launch import start_session
-from protocols.recording.recent import remember
+from protocols.session.launch import start_session
+from protocols.storage.recent import remember
 from tests.app.operating import until, words
 from tests.sessions import ROOT
 

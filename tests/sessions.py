@@ -13,15 +13,15 @@ import tomllib
 from pathlib import Path
 
 from devices.controllers.exolink_wire import decode
-from protocols.dry_run import DryRun, build_rig
 from protocols.engine.commands import Command
 from protocols.engine.core import Wiring
 from protocols.engine.machine import Engine
-from protocols.events import Remark, State
 from protocols.file.parsing import parse_protocol
 from protocols.file.text import edited
 from protocols.record import Record
-from protocols.visits import first_visit
+from protocols.record.events import Remark, State
+from protocols.session.dry_run import DryRun, build_rig
+from protocols.session.visits import first_visit
 
 ROOT = Path(__file__).resolve().parents[1]
 EXOLOOP = [sys.executable, "-m", "app"]

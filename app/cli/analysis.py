@@ -21,8 +21,8 @@ def show(
     """Sum up a session: finished, interrupted or running."""
     from app.wording import printable
     from protocols.analysis.summary import summary
-    from protocols.recording.folder import is_locked
-    from protocols.recording.reading import inspect_session
+    from protocols.storage.folder import is_locked
+    from protocols.storage.reading import inspect_session
 
     found = inspect_session(session)
     file = "running" if is_locked(found.path) else "closed" if found.is_closed else "interrupted"
@@ -82,7 +82,7 @@ def replay(
     """Replay a session in the window, check it, or estimate its costs anew. It is never changed."""
     from app.cli.window import open_window
     from protocols import read_session
-    from protocols.analysis.verify import first_disagreement
+    from protocols.session.verify import first_disagreement
 
     records = [read_session(path) for path in sessions]
     if not (verify or tau_s or window_s):
@@ -99,8 +99,8 @@ def replay(
 
 def _side_by_side(record: "Record", tau_s: float | None, window_s: float | None) -> None:
     from app.wording import condition_name, cost_text
-    from protocols.analysis.verify import reestimate
     from protocols.estimation.costs import Estimator
+    from protocols.session.verify import reestimate
 
     own = Estimator.of(record.protocol)
     other = Estimator(own.kind, tau_s or own.tau_s, window_s or own.window_s)
@@ -114,8 +114,8 @@ def export(
     session: SessionFile, out: Annotated[Path, typer.Option(help="The folder to write to.")]
 ) -> None:
     """Write a session as CSV tables and a MATLAB file."""
-    from protocols.recording.export import export_session
-    from protocols.recording.reading import inspect_session
+    from protocols.storage.export import export_session
+    from protocols.storage.reading import inspect_session
 
     written = export_session(inspect_session(session), out)
     typer.echo(f"Wrote {', '.join(path.name for path in written)} in {out}")
@@ -147,7 +147,7 @@ def calibrate(
     ] = None,
 ) -> None:
     """Build your lab's noise curve, and fit a participant's tau."""
-    from app.calibration import run_calibration
+    from app.report.calibration import run_calibration
 
     if times and every_s:
         raise InputError("Give --times or --every-s, not both.")

@@ -26,8 +26,8 @@ def check(
     ] = False,
 ) -> None:
     """Check the ports, the controller, the cart and the output folder, without any torque."""
-    from protocols.checkup import run_checks
-    from protocols.conformance import check_firmware
+    from protocols.checkup.conformance import check_firmware
+    from protocols.checkup.rig import run_checks
     from protocols.file.loading import load_protocol
 
     loaded = load_protocol(protocol)

@@ -45,7 +45,7 @@ def emulate(
     from devices.simulation.server import RigServer
     from devices.simulation.wires import LOOPBACK
     from protocols import load_protocol
-    from protocols.dry_run import build_rig
+    from protocols.session.dry_run import build_rig
 
     loaded = load_protocol(protocol, seed=seed)
     with contextlib.ExitStack() as stack, contextlib.suppress(KeyboardInterrupt):

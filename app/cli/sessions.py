@@ -9,7 +9,7 @@ import typer
 from devices import InputError
 
 if TYPE_CHECKING:
-    from protocols.session import Session
+    from protocols.session.runner import Session
 
 Headless = Annotated[bool, typer.Option("--headless", help="Stay in the terminal.")]
 Speed = Annotated[
@@ -40,7 +40,7 @@ def run(
     """Run a session."""
     from app.cli.terminal import is_attended
     from protocols import load_protocol
-    from protocols.launch import start_session
+    from protocols.session.launch import start_session
 
     loaded = load_protocol(protocol, strategy=strategy, seed=seed, budget_min=budget_min)
     _check_speed(speed, simulate)
@@ -65,7 +65,7 @@ def demo(
     budget_min: Budget = None,
 ) -> None:
     """Watch a simulated participant being optimized."""
-    from protocols.recording.recent import dry_run_path
+    from protocols.storage.recent import dry_run_path
 
     headless = not _uses_window(headless)
     speed = speed or (_TERMINAL_DEMO_SPEED if headless else None)
@@ -96,9 +96,9 @@ def resume(
     """Go on with a session that was stopped, cut off, or is to get a larger budget."""
     from app.cli.terminal import is_attended
     from protocols import read_session
-    from protocols.launch import CompleteError, resume_session
-    from protocols.recording.log import recover
-    from protocols.visits import Changes
+    from protocols.session.launch import CompleteError, resume_session
+    from protocols.session.visits import Changes
+    from protocols.storage.log import recover
 
     _check_speed(speed, speed is None or read_session(session).simulated)
     in_window = _uses_window(headless)
@@ -140,7 +140,8 @@ def new(
 ) -> None:
     """Write a protocol file to edit."""
     from protocols import read_session
-    from protocols.file.drafts import SIMULATED_START, save_text, starting_from
+    from protocols.analysis.carry_over import SIMULATED_START, starting_from
+    from protocols.file.drafts import save_text
     from protocols.file.loading import presets, protocol_text
     from protocols.file.parsing import parse_protocol
     from protocols.file.text import keep_backslashes
@@ -190,7 +191,7 @@ def _speed(text: str | None, in_window: bool) -> float:
 def _attend(session: "Session", in_window: bool) -> None:
     from app.cli.terminal import attend
     from app.cli.window import open_window
-    from protocols.recording.recent import remember
+    from protocols.storage.recent import remember
 
     remember(session.path)
     raise typer.Exit(open_window(session=session) if in_window else attend(session))

@@ -13,10 +13,10 @@ from app.cli.analysis import describe
 from app.interrupts import ending_on_signals, exit_status
 from protocols.analysis.summary import clock_text
 from protocols.engine.commands import Command, Note, Rating, Request
-from protocols.engine.schedule import budget_used
-from protocols.events import Condition, Event, Remark, State, StateChanged
 from protocols.record import Record
-from protocols.session import Session
+from protocols.record.events import Condition, Event, Remark, State, StateChanged
+from protocols.record.schedule import budget_used
+from protocols.session.runner import Session
 
 _WORDS = {
     "go": Command.GO,

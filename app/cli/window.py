@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 from devices import InputError
 
 if TYPE_CHECKING:
-    from protocols.session import Session
+    from protocols.session.runner import Session
 
 # Debian's and Ubuntu's names for what Qt's wheels do not bring.
 PACKAGES = {

@@ -14,7 +14,7 @@ from app.gui import dialogs, theme
 from app.gui.window import MainWindow
 from app.interrupts import ending_on_signals, exit_status
 from protocols.engine.commands import Alarm, Command
-from protocols.session import Session
+from protocols.session.runner import Session
 
 
 def prepare() -> QApplication:

@@ -7,18 +7,18 @@ from PySide6.QtGui import QCloseEvent
 from PySide6.QtWidgets import QMainWindow, QStackedWidget, QWidget
 
 from app.gui import dialogs, theme
-from app.gui.asking import ResumeDialog
-from app.gui.editor_page import EditorPage
-from app.gui.live_page import LivePage
-from app.gui.replay_page import ReplayPage
-from app.gui.start_page import StartPage
+from app.gui.editor.page import EditorPage
+from app.gui.live.page import LivePage
+from app.gui.replay.page import ReplayPage
+from app.gui.start.asking import ResumeDialog
+from app.gui.start.page import StartPage
 from protocols import load_protocol, read_session
 from protocols.file.protocol import Protocol
-from protocols.launch import resume_session, start_session
 from protocols.record import Record
-from protocols.recording.recent import dry_run_path, remember
-from protocols.session import Session
-from protocols.visits import Changes
+from protocols.session.launch import resume_session, start_session
+from protocols.session.runner import Session
+from protocols.session.visits import Changes
+from protocols.storage.recent import dry_run_path, remember
 
 DRY_RUN_SPEED = 60.0
 

@@ -5,9 +5,9 @@ import json
 from protocols.analysis.baselines import Baselines
 from protocols.analysis.summary import summary
 from protocols.analysis.validation import validate
-from protocols.events import Status
 from protocols.file.tables import ValidationPhase
 from protocols.record import Record
+from protocols.record.events import Status
 
 _STRATEGIES = {
     "as-cma": "CMA-ES with adaptive sampling (AS-CMA; Martin & Collins 2026)",

@@ -14,12 +14,12 @@ from optimizers.arrays import State
 from optimizers.study.landscapes import LANDSCAPES, Landscape, confined
 from optimizers.study.runs import Arm, Trace, run
 from protocols import simulate
-from protocols.dry_run import landscape_of
-from protocols.events import Status
 from protocols.file.parsing import parse_protocol
 from protocols.file.protocol import Protocol
 from protocols.file.text import parse_toml, without_password
 from protocols.record import Record
+from protocols.record.events import Status
+from protocols.session.dry_run import landscape_of
 
 # The landscape's name in results. The protocol's own would be a user's text in a spreadsheet.
 NAME = "protocol"

@@ -5,8 +5,8 @@ from app.study.lab import NAME, Lab
 from app.study.plan import USUAL, Plan, arm_from, at_static_times
 from devices.errors import InputError
 from optimizers.study.runs import Arm
-from protocols.dry_run import landscape_of
 from protocols.file.protocol import Protocol
+from protocols.session.dry_run import landscape_of
 
 _MODELS = "bayes", "guided"
 _LONGEST_MIN = 100_000

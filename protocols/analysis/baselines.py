@@ -4,8 +4,8 @@ import math
 from collections import defaultdict
 from statistics import fmean
 
-from protocols.events import Condition, Status
 from protocols.record import Record
+from protocols.record.events import Condition, Status
 
 
 class Baselines:

@@ -14,9 +14,9 @@ from optimizers.arrays import Vector
 from optimizers.noise import DEFAULT_NOISE
 from protocols.estimation.fits import first_order
 from protocols.estimation.screening import Screening
-from protocols.events import Status
 from protocols.file.loading import load_protocol
 from protocols.record import Record
+from protocols.record.events import Status
 
 ENOUGH_BOUTS = 20
 TAUS_S: Vector = np.geomspace(10, 180, 88)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from optimizers.arrays import Matrix, Vector
-from protocols.engine.schedule import measured_s
-from protocols.events import Status
 from protocols.record import Record
+from protocols.record.events import Status
+from protocols.record.schedule import measured_s
 
 
 @dataclass(frozen=True)

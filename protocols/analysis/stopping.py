@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from protocols.engine.schedule import measured_s
 from protocols.record import Record
+from protocols.record.schedule import measured_s
 
 RECENT_S = 20 * 60
 RECENT_GENERATIONS = 2

@@ -7,11 +7,11 @@ from typing import Any
 
 from protocols.analysis.stopping import movement
 from protocols.analysis.validation import validate
-from protocols.engine.schedule import is_complete, measured_s
-from protocols.events import Remark
 from protocols.file.protocol import Protocol
 from protocols.file.tables import OptimizationPhase, RestPhase, ValidationPhase
 from protocols.record import Record
+from protocols.record.events import Remark
+from protocols.record.schedule import is_complete, measured_s
 
 _USUAL_SAMPLE_S = 120
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from statistics import fmean
 
 from protocols.analysis.baselines import Baselines
-from protocols.events import Condition, State, Status
 from protocols.file.tables import ValidationPhase
 from protocols.record import Record
+from protocols.record.events import Condition, State, Status
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,11 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 
-from protocols.engine.ramp import Values
-from protocols.engine.schedule import Step
 from protocols.estimation.costs import Estimator
-from protocols.events import Condition, Event, Status
+from protocols.file.ramp import Values
 from protocols.record import Record
+from protocols.record.events import Condition, Event, Status
+from protocols.record.schedule import Step
 
 
 class Attempt:

@@ -8,11 +8,11 @@ from devices import Controller, Source
 from protocols.engine.attempt import Attempt
 from protocols.engine.gate import Gate
 from protocols.engine.monitor import Monitor
-from protocols.engine.schedule import Step, next_step
 from protocols.engine.states import OPEN, RUNNING, TRANSITIONS
 from protocols.engine.thinker import Thinker
-from protocols.events import Event, Remark, State, StateChanged, Status, TorqueChanged
 from protocols.record import Record
+from protocols.record.events import Event, Remark, State, StateChanged, Status, TorqueChanged
+from protocols.record.schedule import Step, next_step
 
 _STOP_AGAIN_S = 0.25
 

@@ -6,9 +6,9 @@ from devices import Applied, Held, Report, Stopped
 from protocols.analysis.baselines import baseline_doubt
 from protocols.engine.attempt import Attempt
 from protocols.engine.core import Core
-from protocols.engine.ramp import ramp
-from protocols.engine.schedule import Step
-from protocols.events import State, StateChanged
+from protocols.file.ramp import ramp
+from protocols.record.events import State, StateChanged
+from protocols.record.schedule import Step
 
 _ANSWER_S = 5.0
 _THINKING_S = 30.0

@@ -7,7 +7,7 @@ from protocols.engine.commands import Alarm, Command, Note, Rating, Request
 from protocols.engine.core import Core
 from protocols.engine.course import Course
 from protocols.engine.states import ACCEPTED
-from protocols.events import OptimizationEnded, State, Status, storable
+from protocols.record.events import OptimizationEnded, State, Status, storable
 
 _LONGEST_NOTE = 10_000
 

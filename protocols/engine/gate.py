@@ -3,8 +3,8 @@
 import numpy as np
 
 from devices import Controller
-from protocols.engine.ramp import Values, is_gentle_start, largest_steps, within_steps
 from protocols.file.protocol import Protocol
+from protocols.file.ramp import Values, is_gentle_start, largest_steps, within_steps
 
 
 class UnsafeError(Exception):

@@ -6,8 +6,9 @@ from dataclasses import asdict, dataclass
 
 from optimizers import Strategy, Trial, restore
 from protocols.analysis.baselines import as_on_first_day
-from protocols.events import Checkpoint, Condition, Generation, Status
 from protocols.record import Record
+from protocols.record.events import Checkpoint, Condition, Generation, Status
+from protocols.record.schedule import is_given_up
 
 
 @dataclass(frozen=True)
@@ -89,12 +90,3 @@ class Learner:
             self._state(),
             view,
         )
-
-
-def is_given_up(rows: list[Condition], row: Condition) -> bool:
-    """A condition with no usable breath is tried once more, then left out."""
-    return row.status is Status.FAILED and any(
-        earlier.status is Status.FAILED
-        and (earlier.kind, earlier.phase, earlier.slot) == (row.kind, row.phase, row.slot)
-        for earlier in rows[: row.index]
-    )

@@ -10,8 +10,8 @@ from protocols.engine.course import Course
 from protocols.engine.desk import Desk
 from protocols.engine.gate import UnsafeError
 from protocols.engine.states import RUNNING
-from protocols.events import State, StateChanged
 from protocols.record import Record
+from protocols.record.events import State, StateChanged
 
 SUSPENDED_S = 2.0
 

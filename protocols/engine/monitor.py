@@ -8,8 +8,8 @@ from devices import Down, Reading, Report, Telemetry, Up
 from devices.reports import Late, Traffic
 from protocols.engine.leaks import LeakWatch
 from protocols.estimation.screening import Screening
-from protocols.events import Breath, Event, Health, LinkChanged, Remark, Samples, Status
 from protocols.record import Record
+from protocols.record.events import Breath, Event, Health, LinkChanged, Remark, Samples, Status
 
 MAX_READINGS_HZ = 1000
 MAX_TELEMETRY_HZ = 2000

@@ -1,7 +1,7 @@
 """The engine's transition table, and which commands each state takes."""
 
 from protocols.engine.commands import Command
-from protocols.events import State
+from protocols.record.events import State
 
 _LEAVING = {State.PAUSED, State.FAULT, State.CLOSING}
 TRANSITIONS: dict[State, set[State]] = {

@@ -6,8 +6,8 @@ from concurrent.futures import Future
 
 from optimizers import Trial
 from protocols.engine.learner import Learner, Lesson
-from protocols.events import Event
 from protocols.record import Record
+from protocols.record.events import Event
 
 
 class Thinker:

@@ -8,9 +8,9 @@ import numpy as np
 
 from protocols.estimation import joint
 from protocols.estimation.fits import Estimate, first_order, mean
-from protocols.events import Condition, Revision, Status
 from protocols.file.protocol import Protocol
 from protocols.record import Record
+from protocols.record.events import Condition, Revision, Status
 
 # Breaths that cover less than this share of a condition say too little about its level.
 _LEAST_COVER = 0.25

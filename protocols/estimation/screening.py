@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from statistics import median
 
 from devices import Reading, SourceSettings
-from protocols.events import Breath
 from protocols.file.protocol import Protocol
+from protocols.record.events import Breath
 
 # From a small child at rest to an elite runner.
 _POWER_W = (20.0, 3000.0)

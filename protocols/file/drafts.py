@@ -1,33 +1,8 @@
-"""New protocol files."""
+"""Saves new protocol files."""
 
 from pathlib import Path
 
 from devices import InputError
-from protocols.file.text import Place, edited, parse_toml
-from protocols.record import Record
-
-SIMULATED_START = (
-    "# The start values are a SIMULATED participant's result. Do not use them on a person.\n"
-)
-
-
-def starting_from(text: str, earlier: Record) -> str:
-    """The protocol with an earlier session's recommendation as its start."""
-    theirs = {
-        p.name: (p.unit, value)
-        for p, value in zip(earlier.protocol.parameters, earlier.recommendation, strict=True)
-    }
-    rows = parse_toml(text).get("parameter")
-    rows = [row for row in rows if isinstance(row, dict)] if isinstance(rows, list) else []
-    if sorted(str(row.get("name")) for row in rows) != sorted(theirs):
-        raise InputError(f"That session has other parameters: {', '.join(theirs)}.")
-    changes: dict[Place, float] = {}
-    for index, row in enumerate(rows):
-        unit, changes["parameter", index, "start"] = theirs[row["name"]]
-        if unit != row.get("unit", ""):
-            raise InputError(f'That session has "{row["name"]}" in another unit: "{unit}".')
-    text = edited(text, changes).replace(SIMULATED_START, "")
-    return SIMULATED_START + text if earlier.simulated else text
 
 
 def save_text(path: Path, text: str, replace: bool = False) -> None:

@@ -16,10 +16,10 @@ from optimizers import STRATEGIES, NoiseCurve
 from optimizers.noise import DEFAULT_NOISE
 from optimizers.registry import default_options
 from optimizers.space import Constraint
-from protocols.engine.ramp import gentlest_start
 from protocols.file import tables
 from protocols.file.mistakes import Mistakes
 from protocols.file.protocol import Protocol, space_of, strategy_of
+from protocols.file.ramp import gentlest_start
 from protocols.file.rules import parse_rule
 from protocols.file.text import keep_backslashes, parse_toml
 

@@ -21,9 +21,9 @@ from app.gui.launch import prepare
 from app.gui.window import MainWindow
 from devices.transports import SerialTransport
 from protocols.engine.commands import Command
-from protocols.events import State
-from protocols.launch import start_session
-from protocols.recording.journal import Journal
+from protocols.record.events import State
+from protocols.session.launch import start_session
+from protocols.storage.journal import Journal
 from tests.sessions import emulator, protocol_of, wait_for
 
 PRESSES = 300

@@ -2,7 +2,7 @@
 
 import re
 
-from protocols.checkup import run_checks
+from protocols.checkup.rig import run_checks
 from tests.devices.benches import omnia_cart, protocol, recording, repeating, udp_table
 from tests.devices.rigs import HELLO, line
 

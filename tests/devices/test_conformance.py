@@ -3,7 +3,7 @@
 import pytest
 
 from devices.controllers import exolink_bench
-from protocols import conformance
+from protocols.checkup import conformance
 from tests.devices.benches import protocol
 from tests.devices.rigs import FIRMWARE, Board, compiled
 

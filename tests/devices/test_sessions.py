@@ -13,8 +13,8 @@ import pytest
 
 from protocols import read_session
 from protocols.engine.commands import Command, Rating
-from protocols.events import Condition, Remark, State, StateChanged, Status
-from protocols.launch import start_session
+from protocols.record.events import Condition, Remark, State, StateChanged, Status
+from protocols.session.launch import start_session
 from tests.devices.benches import MASS_KG, omnia_cart, protocol, recording, repeating, udp_table
 from tests.devices.rigs import NAMES, PATIENCE_S
 

@@ -1,0 +1,1 @@
+"""The views of a session, which the live and replay pages share."""

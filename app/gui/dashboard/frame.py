@@ -1,0 +1,29 @@
+"""What the views draw: a record at one moment."""
+
+from dataclasses import dataclass
+
+from protocols.record import Record
+from protocols.record.events import Condition
+
+
+@dataclass(frozen=True)
+class Frame:
+    record: Record
+    now_s: float
+    blinded: bool = False
+
+    @property
+    def progress(self) -> tuple[object, ...]:
+        """Changes whenever more than the breaths and the clock needs drawing again."""
+        record = self.record
+        last = record.conditions[-1].status if record.conditions else None
+        counts = len(record.conditions), len(record.generations), len(record.visits)
+        learned = record.checkpoint and record.checkpoint.learned
+        return *counts, last, learned, self.blinded
+
+    def hides(self, row: Condition) -> bool:
+        return self.blinded and self.record.protocol.phases[row.phase].kind == "validation"
+
+    @property
+    def shown_conditions(self) -> list[Condition]:
+        return [row for row in self.record.conditions if not self.hides(row)]

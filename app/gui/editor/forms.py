@@ -1,0 +1,196 @@
+"""The editor's forms, built from the same classes that check the file."""
+
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from typing import Any
+
+from pydantic import BaseModel
+from PySide6.QtWidgets import QFormLayout, QGridLayout, QGroupBox, QLineEdit, QWidget
+
+from app.gui.editor.fields import Choice, caption, field
+from app.gui.widgets import button, column, holding, label, row
+from devices import InputError
+from devices.registry import CONTROLLERS, SOURCES
+from devices.settings import Table
+from optimizers import STRATEGIES
+from optimizers.registry import default_options
+from protocols.file import tables
+from protocols.file.loading import strategy_changes
+from protocols.file.rows import with_row, with_rows_swapped, without_row
+from protocols.file.text import Place, edited, parse_toml
+
+# Applies an edit to the text. With True, the form has changed its shape and is built again.
+Change = Callable[[Callable[[str], str], bool], None]
+# The keys that a table had before its kind was switched, by place and kind.
+SetAside = dict[tuple[Place, str], dict[str, Any]]
+_NEW_ROWS: dict[str, dict[str, Any]] = {
+    "parameter": {"name": "new_parameter", "min": 0.0, "max": 1.0, "start": 0.0},
+    "constraint": {"rule": ""},
+    "limit": {"channel": ""},
+    "torque_profile": {"name": "Torque"},
+    "phase": {"kind": "rest", "minutes": 5},
+}
+_SHARED_BY_LINKS = ("raw_log", "tau_s", "vo2_j_per_ml", "vco2_j_per_ml", "assumed_rer")
+
+
+class Forms:
+    """Each page is a new widget that shows `text` as it is now."""
+
+    def __init__(self, text: str, change: Change, set_aside: SetAside) -> None:
+        self._data, self._change, self._set_aside = parse_toml(text), change, set_aside
+
+    def session(self) -> QWidget:
+        name = field("name", str, None, self._data.get("name"), self._setter("name"))
+        who = self._table(
+            "Participant", "participant", tables.Participant, {"Protocol's name": name}
+        )
+        left = column(who, self._table("Cost", "cost", tables.Cost), None)
+        return holding(row((left, 1), (column(self._optimizer(), None), 1)))
+
+    def parameters(self) -> QWidget:
+        return holding(
+            column(
+                self._rows("Parameters", "parameter", tables.Parameter),
+                self._rows("Constraints, such as a + b <= 0.65", "constraint", tables.Constraint),
+                self._rows("Torque profiles, for display", "torque_profile", tables.TorqueProfile),
+                None,
+            )
+        )
+
+    def devices(self) -> QWidget:
+        left = column(self._link("Controller", "controller"))
+        left.addLayout(column(self._table("Markers", "markers", tables.Markers), None))
+        return holding(row((left, 1), (column(self._link("Cart", "metabolics"), None), 1)))
+
+    def safety(self) -> QWidget:
+        top = row(
+            (self._table("Safety", "safety", tables.Safety), 1),
+            (self._table("The simulated participant", "simulation", tables.Simulation), 1),
+        )
+        return holding(column(top, self._rows("Limits on telemetry", "limit", tables.Limit), None))
+
+    def phases(self) -> QWidget:
+        boxes: list[QWidget] = []
+        for index, phase in enumerate(self._listed("phase")):
+            kind, place = str(phase.get("kind", "")), ("phase", index)
+            model = tables.PHASES.get(kind, tables.TimedPhase)
+            kinds = Choice(list(tables.PHASES), kind, partial(self._switch, place, phase, ()))
+            up = button("↑", self._reshape(with_rows_swapped, "phase", index), tip="Move up")
+            up.setEnabled(index > 0)
+            grid = QGridLayout()
+            fields = list(self._fields(place, model, phase))
+            for i, (name, widget) in enumerate(fields):
+                line, at = divmod(i, 3) if len(fields) <= 3 else (i, 0)
+                grid.addWidget(label(name), line, 2 * at)
+                grid.addWidget(widget, line, 2 * at + 1)
+            box = QGroupBox()
+            tools = row(up, self._remover("phase", index))
+            box.setLayout(row(column(kinds, None), (grid, 1), column(tools, None)))
+            boxes.append(box)
+        if not boxes:
+            boxes.append(label("Without phases, the session only optimizes.", "quiet"))
+        return holding(column(*boxes, row(self._adder("phase"), None), None))
+
+    def _optimizer(self) -> QGroupBox:
+        values = self._table_of("optimizer")
+        name = str(values.get("strategy", "as-cma"))
+        chooser = Choice(list(STRATEGIES), name, self._set_strategy)
+        box = self._table("Optimizer", "optimizer", tables.Optimizer, {"Strategy": chooser})
+        form = box.layout()
+        assert isinstance(form, QFormLayout)
+        for key, default in (default_options(name) if name in STRATEGIES else {}).items():
+            kind, setter = (
+                str if isinstance(default, str) else float,
+                self._setter("optimizer", key),
+            )
+            form.addRow(caption(key), field(key, kind, default, values.get(key), setter))
+        return box
+
+    def _link(self, title: str, key: str) -> QGroupBox:
+        registry, values = CONTROLLERS if key == "controller" else SOURCES, self._table_of(key)
+        kind = str(values.get("kind", ""))
+        switch = partial(self._switch, (key,), values, _SHARED_BY_LINKS)
+        try:
+            model: type[BaseModel] = registry.settings(kind)
+        except InputError:
+            model = Table
+        return self._table(title, key, model, {"Kind": Choice(registry.kinds(), kind, switch)})
+
+    def _table(
+        self, title: str, key: str, model: type[BaseModel], first: Mapping[str, QWidget] = {}
+    ) -> QGroupBox:
+        box, form = QGroupBox(title), QFormLayout()
+        for name, widget in [*first.items(), *self._fields((key,), model, self._table_of(key))]:
+            form.addRow(name, widget)
+        box.setLayout(form)
+        return box
+
+    def _rows(self, title: str, key: str, model: type[BaseModel]) -> QGroupBox:
+        box, grid = QGroupBox(title), QGridLayout()
+        for index, values in enumerate(self._listed(key)):
+            for at, (name, widget) in enumerate(self._fields((key, index), model, values)):
+                if not index:
+                    grid.addWidget(label(name, "quiet"), 0, at)
+                grid.addWidget(widget, index + 1, at)
+                grid.setColumnStretch(at, 1 if at else 2)
+            grid.addWidget(self._remover(key, index), index + 1, len(model.model_fields))
+        box.setLayout(column(grid, row(self._adder(key), None)))
+        return box
+
+    def _fields(
+        self, place: Place, model: type[BaseModel], values: Mapping[str, Any]
+    ) -> Iterator[tuple[str, QWidget]]:
+        for key in sorted(model.model_fields, key=_SHARED_BY_LINKS.__contains__):
+            if key not in ("kind", "strategy"):
+                info = model.model_fields[key]
+                default = (
+                    None if info.is_required() else info.get_default(call_default_factory=True)
+                )
+                setter = self._setter(*place, key)
+                widget = field(key, info.annotation, default, values.get(key), setter)
+                widget.setObjectName(".".join(map(str, (*place, key))))
+                if isinstance(widget, QLineEdit) and not widget.placeholderText():
+                    widget.setPlaceholderText("needed" if info.is_required() else "optional")
+                yield caption(key), widget
+
+    def _table_of(self, key: str) -> dict[str, Any]:
+        table = self._data.get(key)
+        return table if isinstance(table, dict) else {}
+
+    def _listed(self, key: str) -> list[dict[str, Any]]:
+        rows = self._data.get(key)
+        return [row for row in rows if isinstance(row, dict)] if isinstance(rows, list) else []
+
+    def _setter(self, *place: str | int) -> Callable[[Any], None]:
+        return lambda value: self._change(lambda text: edited(text, {place: value}), False)
+
+    def _set_strategy(self, name: str) -> None:
+        self._change(lambda text: edited(text, strategy_changes(parse_toml(text), name)), True)
+
+    def _switch(
+        self, place: Place, was: Mapping[str, Any], kept: tuple[str, ...], kind: str
+    ) -> None:
+        """Another kind has other keys. Switching back brings the old ones back."""
+
+        def switched(text: str) -> str:
+            table: Any = parse_toml(text)
+            for part in place:
+                table = table.get(part, {}) if isinstance(part, str) else table[part]
+            own = {key: value for key, value in table.items() if key not in kept}
+            self._set_aside[place, str(table.get("kind"))] = own
+            values = dict.fromkeys(own) | self._set_aside.get((place, kind), {}) | {"kind": kind}
+            return edited(text, {(*place, key): value for key, value in values.items()})
+
+        if kind != was.get("kind"):
+            self._change(switched, True)
+
+    def _reshape(self, edit: Callable[..., str], *arguments: Any) -> Callable[[], None]:
+        return lambda: self._change(lambda text: edit(text, *arguments), True)
+
+    def _adder(self, key: str) -> QWidget:
+        first = key == "phase" and not self._listed(key)
+        new = {"kind": "optimization"} if first else _NEW_ROWS[key]
+        return button(f"Add a {key.replace('_', ' ')}", self._reshape(with_row, key, new))
+
+    def _remover(self, key: str, index: int) -> QWidget:
+        return button("✕", self._reshape(without_row, key, index), tip="Remove")

@@ -1,0 +1,121 @@
+"""Replay's own tabs: the costs estimated anew, and several sessions over one another."""
+
+from pathlib import Path
+
+import numpy as np
+from PySide6.QtWidgets import QComboBox, QDoubleSpinBox, QWidget
+
+from app.gui import dialogs, theme
+from app.gui.dashboard.live_plots import ByCondition, numbers
+from app.gui.dashboard.plot import Plot
+from app.gui.widgets import Table, button, column, label, literal, row
+from app.wording import condition_name, cost_text, percent_text
+from protocols import read_session
+from protocols.analysis.series import optimization_series
+from protocols.analysis.validation import validate
+from protocols.estimation.costs import Estimator
+from protocols.record import Record
+from protocols.record.events import Condition, Status
+from protocols.session.verify import reestimate
+
+
+class ReestimateTab(QWidget):
+    def __init__(self, record: Record) -> None:
+        super().__init__()
+        self._record, own = record, Estimator.of(record.protocol)
+        self.kind, self.tau, self.window_s = QComboBox(), _seconds(0.1), _seconds(0)
+        self.kind.addItems(["first-order", "joint", "mean"])
+        self.kind.setCurrentText(own.kind)
+        self.tau.setValue(own.tau_s)
+        self.window_s.setValue(own.window_s or 0)
+        self.window_s.setSpecialValueText("default")
+        self.window_s.setToolTip("A fit takes a condition's first seconds; a mean takes its last.")
+        self.table = Table(["No.", "Condition", "Logged", "Anew", "Change"], [42, 0, 105, 105, 75])
+        self._plot = ByCondition("Logged (rings) and anew", record.protocol.cost.units)
+        self._dots = self._plot.dots(theme.GREY, 10, hollow=True), self._plot.dots(theme.BLUE, 7)
+        self._plot.span(len(record.conditions))
+        settings = row(label("Estimator"), self.kind, label("Tau"), self.tau, label("Window"))
+        settings.addLayout(row(self.window_s, None, label("The file is not changed.", "quiet")), 1)
+        self.setLayout(column(settings, (row((self.table, 6), (self._plot, 5)), 1)))
+        for changed in (
+            self.kind.currentIndexChanged,
+            self.tau.valueChanged,
+            self.window_s.valueChanged,
+        ):
+            changed.connect(self._estimate)
+
+    def showEvent(self, _: object) -> None:
+        self._estimate()
+
+    def _estimate(self) -> None:
+        chosen = Estimator(self.kind.currentText(), self.tau.value(), self.window_s.value() or None)
+        logged, anew = self._record.conditions, reestimate(self._record, chosen)
+        pairs = zip(logged, anew, strict=True)
+        self.table.fill_rows([_compared(a, b) for a, b in pairs if a.status is Status.MEASURED])
+        for item, rows in zip(self._dots, (logged, anew), strict=True):
+            measured = [row for row in rows if row.status is Status.MEASURED]
+            item.setData(numbers(measured), np.array([row.cost for row in measured]))
+
+
+def _seconds(least: float) -> QDoubleSpinBox:
+    box = QDoubleSpinBox(minimum=least, maximum=3600, decimals=1, suffix=" s")
+    box.setKeyboardTracking(False)
+    return box
+
+
+def _compared(logged: Condition, anew: Condition) -> list[str]:
+    change = percent_text(100 * (anew.cost - logged.cost) / abs(logged.cost)) if logged.cost else ""
+    costs = [cost_text(row.cost, row.cost_sd) for row in (logged, anew)]
+    return [str(logged.index + 1), condition_name(logged), *costs, change]
+
+
+class OverlayTab(QWidget):
+    def __init__(self, path: Path, record: Record) -> None:
+        super().__init__()
+        protocol = record.protocol
+        self._units, self._records = protocol.cost.units, list[tuple[Path, Record]]()
+        self.parameter = QComboBox()
+        self.parameter.addItems(protocol.names)
+        self.parameter.currentIndexChanged.connect(self._draw)
+        self.costs = Plot("Cost", "Measured time (min)", self._units)
+        self._means = Plot("Mean", "Measured time (min)")
+        self._legend = self.costs.legend()
+        self.table = Table(["Session", "Participant", "Strategy", "Validation"], [290, 95, 90, 0])
+        tools = row(button("Add sessions…", self._pick), None, label("Mean of"), self.parameter)
+        self.setLayout(column(tools, (row(self.costs, self._means), 5), (self.table, 2)))
+        self._records.append((path, record))
+
+    def showEvent(self, _: object) -> None:
+        self._draw()
+
+    def add(self, path: Path) -> None:
+        record = read_session(path)
+        if (units := record.protocol.cost.units) != self._units:
+            dialogs.tell(self, f"{path.name}: its costs are in {units}, not in {self._units}.")
+        else:
+            self._records.append((path, record))
+            self._draw()
+
+    def _pick(self) -> None:
+        for path in dialogs.pick_files(self, "Overlay sessions", dialogs.SESSIONS):
+            with dialogs.explaining(self):
+                self.add(path)
+
+    def _draw(self) -> None:
+        name, rows = self.parameter.currentText(), []
+        for drawn in self.costs, self._means, self._legend:
+            drawn.clear()
+        self._means.retitle(f"Mean of {name}")
+        for index, (path, record) in enumerate(self._records):
+            colour, protocol = theme.SERIES[index % len(theme.SERIES)], record.protocol
+            series, dots = optimization_series(record), self.costs.dots(colour, 8)
+            dots.setData(series.minutes[~series.rejected], series.cost[~series.rejected])
+            title = path.stem + (" (simulated)" if record.simulated else "")
+            self._legend.addItem(dots, literal(title))
+            if name in protocol.names:
+                means = series.means[:, protocol.names.index(name)]
+                self._means.line(colour).setData(series.mean_minutes, means)
+            validation = validate(record)
+            result = str(validation.headline if validation and validation.headline else "none")
+            rows.append((title, protocol.participant.id, protocol.optimizer.strategy, result))
+        self.table.fill_rows(rows)

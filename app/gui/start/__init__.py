@@ -1,0 +1,1 @@
+"""The first page, and the forms that it opens."""

@@ -1,0 +1,1 @@
+"""Tries the rig before a participant is on it."""

@@ -1,0 +1,176 @@
+"""A session's events, gathered. The engine, the window, the file and the report all read this."""
+
+import math
+from bisect import bisect_right
+from dataclasses import fields, replace
+from pathlib import Path
+
+import numpy as np
+
+from optimizers import NoiseCurve
+from optimizers.arrays import Vector
+from protocols.file.parsing import parse_protocol
+from protocols.file.protocol import Protocol
+from protocols.record.events import (
+    Breath,
+    Checkpoint,
+    Condition,
+    Entry,
+    Event,
+    Generation,
+    LinkChanged,
+    OptimizationEnded,
+    Samples,
+    State,
+    StateChanged,
+    Status,
+    TorqueChanged,
+    Visit,
+)
+
+BREATH_ROW = np.dtype(
+    [(f.name, {"condition": "i4", "used": "?"}.get(f.name, "f8")) for f in fields(Breath)]
+)
+
+
+class Record:
+    """Everything but the telemetry, which can be far larger than memory."""
+
+    def __init__(self) -> None:
+        self.visits: list[Visit] = []
+        self.conditions: list[Condition] = []
+        self.generations: list[Generation] = []
+        self.entries: list[Entry] = []
+        self.checkpoint: Checkpoint | None = None
+        self.state = StateChanged(0.0, State.CONNECTING)
+        self.torque = TorqueChanged(0.0, None, confirmed=False)
+        self.links: dict[str, LinkChanged] = {}
+        self.ended_early: OptimizationEnded | None = None
+        self.time_s = 0.0
+        self._breaths = np.empty(0, BREATH_ROW)
+        self._breath_count = 0
+        self._protocols: dict[str, Protocol] = {}
+
+    @property
+    def protocol(self) -> Protocol:
+        """The protocol of the latest visit."""
+        return self.protocol_of(self.visits[-1])
+
+    @property
+    def simulated(self) -> bool:
+        return self.visits[0].simulated
+
+    @property
+    def breaths(self) -> np.ndarray:
+        """A structured array with the fields of `Breath`, in order of time."""
+        return self._breaths[: self._breath_count]
+
+    @property
+    def recommendation(self) -> tuple[float, ...]:
+        latest = self.checkpoint or (self.generations[-1] if self.generations else None)
+        return latest.recommendation if latest else self.protocol.start
+
+    @property
+    def under_way(self) -> Condition | None:
+        return self.conditions[-1] if self.conditions and self.conditions[-1].is_open else None
+
+    def protocol_of(self, visit: Visit) -> Protocol:
+        if visit.protocol not in self._protocols:
+            self._protocols[visit.protocol] = parse_protocol(
+                visit.protocol, "the stored protocol", Path(), NoiseCurve(**visit.noise), False
+            )
+        return self._protocols[visit.protocol]
+
+    def visit_at(self, time_s: float) -> Visit:
+        earlier = bisect_right(self.visits, time_s, key=lambda visit: visit.time_s)
+        return self.visits[max(0, earlier - 1)]
+
+    def protocol_at(self, time_s: float) -> Protocol:
+        return self.protocol_of(self.visit_at(time_s))
+
+    def breaths_between(self, start_s: float, end_s: float = math.inf) -> np.ndarray:
+        times: Vector = self.breaths["time_s"]
+        # bisect reads only the rows that it probes; searchsorted would copy the whole column.
+        first = bisect_right(times, math.nextafter(start_s, -math.inf))
+        return self.breaths[first : bisect_right(times, end_s)]
+
+    def add(self, event: Event) -> None:
+        self.time_s = max(self.time_s, event.time_s)
+        match event:
+            case Breath():
+                self._add_breath(event)
+            case Condition():
+                self.conditions[event.index :] = [event]
+                for revision in event.revises:
+                    self.conditions[revision.condition] = replace(
+                        self.conditions[revision.condition],
+                        cost=revision.cost,
+                        cost_sd=revision.cost_sd,
+                    )
+            case Generation():
+                # After a crash, a generation that was logged ahead of its checkpoint comes again.
+                while self.generations and self.generations[-1].index >= event.index:
+                    self.generations.pop()
+                self.generations.append(event)
+            case Checkpoint():
+                self.checkpoint = event
+            case Samples():
+                pass
+            case _:
+                self._add_entry(event)
+
+    def set_breaths(self, breaths: np.ndarray) -> None:
+        self._breaths, self._breath_count = breaths, len(breaths)
+
+    def interrupt(self, reason: str) -> None:
+        """Close a condition that a crash left open."""
+        if open_row := self.under_way:
+            self.add(replace(open_row, status=Status.INTERRUPTED, end_s=self.time_s, reason=reason))
+
+    def until(self, time_s: float) -> "Record":
+        """The record as it stood at that time."""
+        past = Record()
+        past._protocols = self._protocols
+        time_s = max(time_s, self.visits[0].time_s)
+        for entry in self.entries[: bisect_right(self.entries, time_s, key=lambda e: e.time_s)]:
+            past._add_entry(entry)
+        for row in self.conditions:
+            if row.start_s > time_s:
+                break
+            if row.end_s <= time_s or row.is_open:
+                past.add(replace(row, cost=row.first_cost, cost_sd=row.first_cost_sd))
+            else:
+                nan = math.nan
+                past.add(
+                    replace(
+                        row, status=Status.MEASURING, end_s=nan, cost=nan, cost_sd=nan, revises=()
+                    )
+                )
+        past.generations = [row for row in self.generations if row.time_s <= time_s]
+        if self.checkpoint and self.checkpoint.time_s <= time_s:
+            past.checkpoint = self.checkpoint
+        past.set_breaths(self.breaths_between(-math.inf, time_s))
+        past.time_s = time_s
+        return past
+
+    def _add_breath(self, breath: Breath) -> None:
+        if self._breath_count == len(self._breaths):
+            room = np.empty(max(1024, self._breath_count), BREATH_ROW)
+            self._breaths = np.concatenate([self._breaths, room])
+        self._breaths[self._breath_count] = tuple(getattr(breath, n) for n in breath.__slots__)
+        self._breath_count += 1
+
+    def _add_entry(self, entry: Entry) -> None:
+        self.entries.append(entry)
+        match entry:
+            case StateChanged():
+                self.state = entry
+            case TorqueChanged():
+                self.torque = entry
+            case LinkChanged():
+                self.links[entry.link] = entry
+            case OptimizationEnded():
+                self.ended_early = entry
+            case Visit():
+                self.visits.append(entry)
+                self.links = {}

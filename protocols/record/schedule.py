@@ -1,0 +1,170 @@
+"""Which condition comes next. It follows from the record alone, so a resume needs no more."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from optimizers import Trial
+from protocols.file.protocol import Protocol
+from protocols.file.ramp import Values
+from protocols.file.tables import OptimizationPhase, RestPhase, TimedPhase, ValidationPhase
+from protocols.record.events import Condition, Status
+from protocols.record.record import Record
+
+_SETTLED = (Status.MEASURED, Status.DONE, Status.SKIPPED, Status.REJECTED)
+_PROMPTS = {
+    "standing": "Next: quiet standing, with no torque. Have the participant stand still.",
+    "no-device": "Next: walking without the device. Have the participant walk without it.",
+    "zero-torque": "Next: walking at zero torque. Have the participant walk in the device.",
+    "assisted": "Torque is about to start. Have the participant walk in the device, and warn them.",
+    "validation": "Next: validation. Torque will go on and off by itself. Warn the participant.",
+}
+
+
+@dataclass(frozen=True)
+class Step:
+    """A condition to run. The operator confirms each change of `stage`."""
+
+    kind: str
+    label: str
+    stage: str
+    phase: int
+    slot: int
+    values: Values | None
+    seconds: float
+    generation: int = -1
+
+    @property
+    def has_cost(self) -> bool:
+        return self.kind not in ("warm-up", "rest", "settling")
+
+    @property
+    def prompt(self) -> str:
+        return _PROMPTS[self.stage]
+
+
+def next_step(record: Record, trial: Trial) -> Step | None:
+    """None when the session is complete."""
+    protocol = record.protocol
+    step = _next_in_phases(record, protocol, trial)
+    if step is None or not step.has_cost or step.kind == "standing":
+        return step
+    today = [row for row in record.conditions if row.day == record.visits[-1].day]
+    last = next((row for row in reversed(today) if row.status in _SETTLED), None)
+    if last and last.kind == "rest":
+        rest = protocol.phases[last.phase]
+        assert isinstance(rest, RestPhase | OptimizationPhase)
+        if rest.settle_s:
+            return replace(step, kind="settling", label="settling", seconds=rest.settle_s)
+    return step
+
+
+def is_complete(record: Record) -> bool:
+    if record.checkpoint is None or record.checkpoint.learned < len(record.conditions):
+        return False
+    any_trial = Trial(0, np.array(record.protocol.start), 1.0, 0)
+    return next_step(record, any_trial) is None
+
+
+def measured_s(rows: Sequence[Condition]) -> float:
+    """The time that counts toward the budget: optimization conditions that ran to their end."""
+    full = (Status.MEASURED, Status.FAILED)
+    return sum(r.end_s - r.start_s for r in rows if r.kind == "optimization" and r.status in full)
+
+
+def budget_used(record: Record) -> float:
+    """The share of the budget that is spent, by whichever of its limits is nearer."""
+    minutes, generations = record.protocol.optimizer.budget
+    done = record.generations[-1].index + 1 if record.generations else 0
+    by_time = (measured_s(record.conditions) + 1e-6) / (60 * minutes) if minutes else 0.0
+    return max(by_time, done / generations if generations else 0.0)
+
+
+def is_optimizing(record: Record) -> bool:
+    """Whether any optimization is still to come."""
+    early = record.ended_early and record.ended_early.budget == record.protocol.optimizer.budget
+    return not early and budget_used(record) < 1
+
+
+def validation_order(record: Record, phase: ValidationPhase) -> list[tuple[str, Values | None]]:
+    """Each validation condition's label and values, in the order of walking."""
+    protocol = record.protocol
+    choices: dict[str, list[tuple[str, Values | None]]] = {
+        "zero-torque": [("zero-torque", None)],
+        "optimum": [("optimum", record.recommendation)],
+        "generic": [("generic", protocol.setting(phase.generic))],
+        "generation-means": [
+            (f"generation {g.index + 1}", g.recommendation)
+            for g in record.generations
+            # One that is the optimum is not walked twice over.
+            if "optimum" not in phase.conditions or g.recommendation != record.recommendation
+        ],
+    }
+    items = [item for name in phase.conditions for item in choices[name]]
+    if phase.order == "double-reversal":
+        return (items + items[::-1]) * (phase.repeats // 2)
+    rng = np.random.default_rng([protocol.optimizer.seed, 2])
+    return [items[i] for _ in range(phase.repeats) for i in rng.permutation(len(items))]
+
+
+def current_rows(record: Record, phase: int) -> list[Condition]:
+    """A phase's rows that still count. Baselines are of the day; validation is of the optimum."""
+    rows, kinds = record.conditions, [p.kind for p in record.protocol.phases]
+    if phase > kinds.index("optimization"):
+        learned = (
+            r.index for r in reversed(rows) if r.kind == "optimization" and _is_over(rows, r)
+        )
+        rows = rows[next(learned, -1) + 1 :]
+    return [row for row in rows if row.phase == phase and row.day == record.visits[-1].day]
+
+
+def is_given_up(rows: list[Condition], row: Condition) -> bool:
+    """A condition with no usable breath is tried once more, then left out."""
+    return row.status is Status.FAILED and any(
+        earlier.status is Status.FAILED
+        and (earlier.kind, earlier.phase, earlier.slot) == (row.kind, row.phase, row.slot)
+        for earlier in rows[: row.index]
+    )
+
+
+def _is_over(rows: list[Condition], row: Condition) -> bool:
+    return row.status in _SETTLED or is_given_up(rows, row)
+
+
+def _next_in_phases(record: Record, protocol: Protocol, trial: Trial) -> Step | None:
+    for index, phase in enumerate(protocol.phases):
+        rows = current_rows(record, index)
+        if isinstance(phase, OptimizationPhase):
+            if is_optimizing(record):
+                return _optimization_step(protocol, index, phase, rows, trial)
+            continue
+        over = {r.slot for r in rows if r.kind != "settling" and _is_over(record.conditions, r)}
+        if isinstance(phase, ValidationPhase):
+            # What the participant rejected once is not put to them again.
+            refused = {r.parameters for r in record.conditions if r.status is Status.REJECTED}
+            for slot, (label, values) in enumerate(validation_order(record, phase)):
+                if slot not in over and (values is None or values not in refused):
+                    seconds = 60 * phase.minutes
+                    return Step("validation", label, "validation", index, slot, values, seconds)
+        elif not over:
+            return _single_step(protocol, index, phase)
+    return None
+
+
+def _single_step(protocol: Protocol, index: int, phase: TimedPhase | RestPhase) -> Step:
+    kind, seconds = phase.kind, 60 * (phase.minutes or 0)
+    if kind == "warm-up":
+        return Step(kind, kind, "assisted", index, 0, protocol.start, seconds)
+    return Step(kind, kind, kind, index, 0, None, seconds)
+
+
+def _optimization_step(
+    protocol: Protocol, index: int, phase: OptimizationPhase, rows: list[Condition], trial: Trial
+) -> Step:
+    rests = [i for i, row in enumerate(rows) if row.kind == "rest" and row.status in _SETTLED]
+    walked_s = measured_s(rows[rests[-1] :] if rests else rows)
+    if phase.rest_every_min and walked_s >= 60 * phase.rest_every_min - 1e-6:
+        return Step("rest", "rest", "rest", index, trial.id, None, 60 * (phase.rest_min or 0))
+    kind, values = phase.kind, protocol.sendable(trial.x)
+    return Step(kind, kind, "assisted", index, trial.id, values, trial.seconds, trial.generation)

@@ -1,0 +1,1 @@
+"""Wires and runs a visit, a dry run or a verification."""

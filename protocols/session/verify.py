@@ -1,0 +1,101 @@
+"""Recomputes a session from its breaths, to check it or to try another estimator."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from protocols.engine.learner import Learner
+from protocols.estimation.costs import Estimator
+from protocols.record import Record
+from protocols.record.events import Condition, Status
+
+_COST_TOLERANCE = 1e-6
+# Of each range. Values are sent with six digits, and other processors round differently.
+_VALUE_TOLERANCE = 1e-4
+
+
+def reestimate(record: Record, estimator: Estimator | None = None) -> list[Condition]:
+    """The conditions, with each cost taken afresh from the breaths. The record is not changed."""
+    estimator, again = estimator or Estimator.of(record.protocol), Record()
+    again.set_breaths(record.breaths)
+    rated = record.protocol.cost.signal == "rating"
+    for row in record.conditions:
+        ran_its_time = row.status in (Status.MEASURED, Status.FAILED)
+        again.add(estimator.finish(again, row) if ran_its_time and not rated else row)
+    return again.conditions
+
+
+def first_disagreement(record: Record) -> str | None:
+    """Breaths are checked first, then costs, then candidates: each follows from the one before."""
+    for check in _breaths, _costs, _candidates:
+        for disagreement in check(record):
+            return disagreement
+    return None
+
+
+def _breaths(record: Record) -> Iterator[str]:
+    ends = [visit.time_s for visit in record.visits[1:]] + [math.inf]
+    for visit, end_s in zip(record.visits, ends, strict=True):
+        protocol = record.protocol_of(visit)
+        rows = record.breaths_between(visit.time_s, math.nextafter(end_s, 0))
+        checks = []
+        if record.simulated or protocol.metabolics.kind == "omnia":  # Others may send watts.
+            vco2 = [None if math.isnan(value) else value for value in rows["vco2"].tolist()]
+            power = list(map(protocol.metabolics.power_w, rows["vo2"].tolist(), vco2))
+            checks.append(("power_w", "gases give", np.array(power)))
+        if protocol.cost.signal == "metabolic":
+            checks.append(("value", "power gives", rows["power_w"] / protocol.participant.mass_kg))
+        for name, source, expected in checks:
+            for i in np.flatnonzero(~np.isclose(rows[name], expected, 1e-9, 0, equal_nan=True)):
+                index = int(rows["condition"][i])
+                where = f" of {_named(record.conditions[index])}" if index >= 0 else ""
+                yield (
+                    f"The breath at {rows['time_s'][i]:.1f} s{where} has {name} = "
+                    f"{rows[name][i]:.6g}, but its {source} {expected[i]:.6g}."
+                )
+
+
+def _costs(record: Record) -> Iterator[str]:
+    for logged, found in zip(record.conditions, reestimate(record), strict=True):
+        if logged.status is not found.status:
+            yield f"{_named(logged)} is logged as {logged.status}, but is {found.status}."
+        for name in "first_cost", "first_cost_sd", "cost", "cost_sd":
+            was, now = getattr(logged, name), getattr(found, name)
+            if not np.isclose(was, now, _COST_TOLERANCE, 1e-12, equal_nan=True):
+                yield f"{_named(logged)} has {name} = {was:.6g}, but its breaths give {now:.6g}."
+
+
+def _candidates(record: Record) -> Iterator[str]:
+    learner, generations = Learner(record, afresh=True), {g.index: g for g in record.generations}
+    strategy, checkpoint = learner.strategy, record.checkpoint
+    for row in record.conditions:
+        if row.kind == "optimization":
+            trial = strategy.ask()
+            yield from _compare(record, _named(row), row.parameters, trial.x)
+            if not math.isclose(row.planned_s, trial.seconds, rel_tol=_VALUE_TOLERANCE):
+                yield (
+                    f"{_named(row)} was planned for {row.planned_s:.6g} s, but the costs before it "
+                    f"give {trial.seconds:.6g} s."
+                )
+        number = strategy.generation
+        learner.learn_next()
+        if strategy.generation > number and number in generations:
+            what = f"The recommendation of generation {number + 1}"
+            yield from _compare(record, what, generations[number].recommendation, strategy.best)
+        if checkpoint and checkpoint.learned == learner.learned:
+            strategy.ask()
+            yield from _compare(record, "The recommendation", record.recommendation, strategy.best)
+
+
+def _compare(
+    record: Record, what: str, logged: tuple[float, ...] | None, found: np.ndarray
+) -> Iterator[str]:
+    values = logged or [math.nan] * len(found)
+    for p, was, now in zip(record.protocol.parameters, values, found, strict=True):
+        if not abs(was - now) <= _VALUE_TOLERANCE * (p.max - p.min):
+            yield f"{what} has {p.name} = {was:.6g}, but the costs before it give {now:.6g}."
+
+
+def _named(row: Condition) -> str:
+    return f"Condition {row.index + 1} (index {row.index} in the file)"

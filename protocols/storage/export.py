@@ -1,0 +1,155 @@
+"""A session as tidy CSV tables and a MATLAB file."""
+
+import csv
+import math
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from devices import InputError
+from protocols.analysis.summary import summary
+from protocols.analysis.validation import validate
+from protocols.storage.columns import Column, Table, tables, text
+from protocols.storage.reading import Found
+from protocols.storage.telemetry import gathered, joined
+
+_MOST_MAT_VALUES = 50_000_000
+_ABOUT = ("name", "participant", "simulated", "started_utc", "software_version", "strategy", "seed")
+
+
+def export_session(found: Found, folder: Path) -> list[Path]:
+    """Write the files, replacing only an earlier export of the same session."""
+    record, session_id = found.record, found.record.visits[0].session_id
+    everything = _tables(found)
+    files = {name: folder / f"{name}.csv" for name in [*everything, "telemetry"]}
+    others = [folder / "session.mat", folder / "protocol.toml"]
+    try:
+        taken = [path for path in [*files.values(), *others] if path.exists()]
+        if taken and not (files["session"] in taken and session_id in _read(files["session"])):
+            raise InputError(
+                f"{taken[0]}: exists, and is not from this session. Choose another folder."
+            )
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, table in everything.items():
+            flat = _flat(table, record.protocol.names)
+            rows = list(zip(*(values.tolist() for values in flat.values()), strict=True))
+            _write_csv(files[name], list(flat), rows, is_ascii=str(rows).isascii())
+        channels, count = _telemetry_shape(found)
+        _write_csv(files["telemetry"], channels, _telemetry_rows(found, channels), is_ascii=True)
+        _write_mat(others[0], everything, found, 0 < count * len(channels) <= _MOST_MAT_VALUES)
+        others[1].write_text(record.visits[-1].protocol, encoding="utf-8", newline="")
+    except OSError as error:
+        raise InputError(
+            f"{error.filename or folder}: cannot be written ({error.strerror}). If it is open in "
+            "another program, close it."
+        ) from error
+    return [*files.values(), *others]
+
+
+def _read(path: Path) -> str:
+    return path.read_text(encoding="utf-8", errors="replace")
+
+
+def _tables(found: Found) -> dict[str, Table]:
+    record, facts = found.record, summary(found.record)
+    parameters, validation = record.protocol.parameters, validate(record)
+    contrasts = validation.contrasts if validation else []
+    logged = tables(record)
+    logged["conditions"] = {
+        "condition": Column(np.arange(len(record.conditions))),
+        **logged["conditions"],
+    }
+    return {
+        "session": {
+            "session_id": text([record.visits[0].session_id]),
+            **{
+                k: text([v]) if isinstance(v := facts[k], str) else Column(np.array([v]))
+                for k in _ABOUT
+            },
+            "cost_units": text([facts["cost_units"]]),
+        },
+        "parameters": {
+            **{key: text(getattr(p, key) for p in parameters) for key in ("name", "unit")},
+            **{
+                k: Column(np.array([getattr(p, k) for p in parameters]))
+                for k in ("min", "max", "start")
+            },
+            "recommendation": Column(np.array(record.recommendation)),
+        },
+        "validation": {
+            "label": text(contrast.label for contrast in contrasts),
+            "reference": text(validation.reference for _ in contrasts if validation),
+            **{
+                key: Column(np.array([getattr(contrast, key) for contrast in contrasts]))
+                for key in ("repeats", "cost", "percent", "low", "high")
+            },
+        },
+        **logged,
+    }
+
+
+def _flat(table: Table, names: Sequence[str]) -> dict[str, np.ndarray]:
+    """One column per parameter. Matrices stay in the .mat file."""
+    flat: dict[str, np.ndarray] = {}
+    for key, column in table.items():
+        if column.per_parameter:
+            prefix = "" if key == "parameters" and table.keys().isdisjoint(names) else f"{key}_"
+            flat |= {prefix + name: column.values[:, i] for i, name in enumerate(names)}
+        elif column.values.ndim == 1:
+            flat[key] = column.values
+    return flat
+
+
+def _write_csv(
+    path: Path, header: list[str], rows: Iterable[Sequence[Any]], is_ascii: bool
+) -> None:
+    # Excel reads UTF-8 only after a byte-order mark, which other programs are better off without.
+    with path.open("w", encoding="utf-8" if is_ascii else "utf-8-sig", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow(header)
+        writer.writerows(map(_cell, row) for row in rows)
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str):  # A spreadsheet would run these as formulas.
+        return f"'{value}" if re.match(r"[\t\r]|\s*[=+@-]", value) else value
+    if isinstance(value, float):
+        return "" if math.isnan(value) else value
+    return int(value)
+
+
+def _telemetry_shape(found: Found) -> tuple[list[str], int]:
+    channels, count = {"time_s": None}, 0
+    for block in found.telemetry():
+        channels |= dict.fromkeys(block)
+        count += len(block["time_s"])
+    return list(channels), count
+
+
+def _telemetry_rows(found: Found, channels: list[str]) -> Iterator[list[float]]:
+    for block in gathered(found.telemetry()):
+        absent = np.full(len(block["time_s"]), np.nan)
+        yield from np.column_stack([block.get(name, absent) for name in channels]).tolist()
+
+
+def _write_mat(
+    path: Path, everything: dict[str, Table], found: Found, with_telemetry: bool
+) -> None:
+    from scipy.io import savemat
+
+    contents: dict[str, Any] = {
+        name: {key: column.values for key, column in table.items()}
+        for name, table in everything.items()
+    }
+    contents["protocol"] = found.record.visits[-1].protocol
+    if with_telemetry:  # A channel's name need not be a valid field name.
+        block = joined(list(gathered(found.telemetry())))
+        contents["telemetry"] = {
+            "time_s": block.pop("time_s"),
+            "channels": np.array(list(block), object),
+            "values": np.array(list(block.values())).T,
+        }
+    savemat(path, contents, oned_as="column", do_compression=True)

@@ -1,0 +1,137 @@
+"""Reads a session's HDF5 file, and never writes to it."""
+
+import contextlib
+import json
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from devices import InputError
+from protocols.record import BREATH_ROW, Record
+from protocols.record.events import (
+    FORMAT_VERSION,
+    Checkpoint,
+    Condition,
+    Generation,
+    Remark,
+    Revision,
+    Status,
+)
+from protocols.storage.codec import from_json
+from protocols.storage.columns import ENTRY_KINDS
+from protocols.storage.hdf5_writing import FORMAT
+from protocols.storage.telemetry import BLOCK_ROWS, Block
+
+_MOST_VALUES = 2 * 10**8
+
+
+@dataclass(frozen=True)
+class Stored:
+    """Unless `closed`, the session goes on in its journal. With no events, it is all there."""
+
+    record: Record
+    session_id: str
+    event_count: int
+    closed: bool
+
+
+def read_hdf5(path: Path) -> Stored:
+    with _opened(path) as file:
+        attributes = file.attrs
+        return Stored(
+            _record(file),
+            attributes["session_id"],
+            int(attributes["event_count"]),
+            bool(attributes["closed"]),
+        )
+
+
+def hdf5_telemetry(path: Path) -> Iterator[Block]:
+    with _opened(path) as file:
+        group = file["telemetry"]
+        for first in range(0, len(group["time_s"]), BLOCK_ROWS):
+            yield {name: column[first : first + BLOCK_ROWS] for name, column in group.items()}
+
+
+@contextlib.contextmanager
+def _opened(path: Path) -> Iterator[h5py.File]:
+    try:
+        raw = path.open("rb")
+    except OSError as error:
+        raise InputError(f"{path}: cannot be opened ({error.strerror}).") from None
+    with raw:
+        if raw.read(4) != b"\x89HDF":
+            raise InputError(f"{path}: is not an ExoLoop session: it is no HDF5 file.")
+        try:
+            with h5py.File(raw, "r") as file:
+                _check_format(path, file)
+                yield file
+        except InputError:
+            raise
+        except Exception as error:  # Damage shows as almost any exception.
+            how = "truncated" if "truncated" in str(error) else f"damaged ({str(error)[:200]})"
+            raise InputError(f"{path}: is {how}. Copy it again from where it came.") from error
+
+
+def _check_format(path: Path, file: h5py.File) -> None:
+    name = file.attrs.get("format")
+    if not isinstance(name, str | bytes) or name not in (FORMAT, FORMAT.encode()):
+        raise InputError(f"{path}: is not an ExoLoop session, though it is an HDF5 file.")
+    if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
+        raise InputError(
+            f"{path}: has format version {version}, from a newer ExoLoop. This one reads up to "
+            f"version {FORMAT_VERSION}: update it."
+        )
+
+
+def _values(dataset: h5py.Dataset) -> Any:
+    if dataset.size > _MOST_VALUES:
+        raise ValueError(f"{dataset.name} claims {dataset.size} values")
+    return dataset.asstr()[()] if h5py.check_string_dtype(dataset.dtype) else dataset[()]
+
+
+def _rows(group: h5py.Group, names: list[str]) -> list[dict[str, Any]]:
+    columns = [_values(group[name]).tolist() for name in names]
+    return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
+
+
+def _record(file: h5py.File) -> Record:
+    record = Record()
+    for row in _rows(file["events"], ["time_s", "kind", "text", "data"]):
+        data = row.pop("data")
+        record.add(from_json(ENTRY_KINDS[row["kind"]].__name__, data) if data else Remark(**row))
+    count = len(record.protocol.names)
+    record.conditions = list(_conditions(file, count))
+    for row in _rows(file["generations"], [f.name for f in fields(Generation)]):
+        row["recommendation"], row["mean"] = tuple(row["recommendation"]), tuple(row["mean"])
+        row["covariance"] = None if np.isnan(row["covariance"]).any() else row["covariance"]
+        record.add(Generation(**row | {"view": json.loads(row["view"])}))
+    if "checkpoint" in file:
+        about, best = file["checkpoint"].attrs, tuple(_values(file["recommendation"]).tolist())
+        state = _values(file["checkpoint"])
+        record.add(Checkpoint(float(about["time_s"]), int(about["learned"]), best, state))
+    breaths = np.empty(len(_values(file["breaths/time_s"])), BREATH_ROW)
+    for name in BREATH_ROW.names or ():
+        breaths[name] = _values(file["breaths"][name])
+    record.set_breaths(breaths)
+    latest = [row.time_s for row in record.conditions[-1:]] + breaths["time_s"][-1:].tolist()
+    record.time_s = max([record.time_s, *latest])
+    return record
+
+
+def _conditions(file: h5py.File, parameter_count: int) -> Iterator[Condition]:
+    revises: dict[int, list[Revision]] = defaultdict(list)
+    for row in _rows(file["revisions"], ["revised_by", "condition", "cost", "cost_sd"]):
+        revises[row.pop("revised_by")].append(Revision(**row))
+    names = [f.name for f in fields(Condition) if f.name not in ("index", "revises")]
+    for index, row in enumerate(_rows(file["conditions"], names)):
+        if len(values := row["parameters"]) != parameter_count:
+            raise ValueError("its conditions and its protocol differ in their parameters")
+        row["parameters"] = None if np.isnan(values).all() else tuple(values)
+        row["status"] = Status(row["status"])
+        yield Condition(index=index, revises=tuple(revises[index]), **row)
