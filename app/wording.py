@@ -5,14 +5,13 @@ import re
 from collections.abc import Sequence
 
 from devices.files.cells import number
-from protocols.analysis.validation import is_blinded
+from protocols.analysis.blinding import HIDDEN
 from protocols.file.protocol import Protocol
 from protocols.file.tables import Parameter
 from protocols.record import Record
 from protocols.record.events import Condition, Health, State
 from protocols.record.schedule import measured_s
 
-HIDDEN = "blinded"
 _CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
@@ -42,10 +41,6 @@ def cost_text(cost: float, sd: float = math.nan) -> str:
 
 def percent_text(percent: float) -> str:
     return "" if math.isnan(percent) else f"{percent:+.1f}%"
-
-
-def is_hidden(record: Record, row: Condition) -> bool:
-    return record.protocol.phases[row.phase].kind == "validation" and is_blinded(record)
 
 
 def condition_name(row: Condition, hidden: bool = False) -> str:

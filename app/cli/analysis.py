@@ -37,14 +37,15 @@ def show(
 
 def describe(record: "Record") -> str:
     from app import wording
+    from protocols.analysis.blinding import HIDDEN, is_blinded
     from protocols.analysis.stopping import movement
     from protocols.analysis.summary import clock_text, remarks, summary
-    from protocols.analysis.validation import is_blinded, validate
+    from protocols.analysis.validation import validate
 
     facts, protocol = summary(record), record.protocol
     statuses = ", ".join(f"{count} {status}" for status, count in facts["statuses"].items())
     width = max(map(len, protocol.names))
-    result = wording.HIDDEN if is_blinded(record) else validate(record)
+    result = HIDDEN if is_blinded(record) else validate(record)
     lines = [
         f"{'SIMULATED: ' if record.simulated else ''}{protocol.name}, {protocol.participant.id}",
         f"Started {facts['started_utc'][:16].replace('T', ' ')} UTC; "

@@ -11,6 +11,7 @@ from rich.progress import BarColumn, Progress, TextColumn
 from app import wording
 from app.cli.analysis import describe
 from app.interrupts import ending_on_signals, exit_status
+from protocols.analysis.blinding import is_hidden
 from protocols.analysis.summary import clock_text
 from protocols.engine.commands import Command, Note, Rating, Request
 from protocols.record import Record
@@ -147,7 +148,7 @@ class _View:
             if event.kind == "fault":
                 self._console.bell()
         elif isinstance(event, Condition) and not event.is_open:
-            protocol, hidden = self._record.protocol, wording.is_hidden(self._record, event)
+            protocol, hidden = self._record.protocol, is_hidden(self._record, event)
             cost = wording.cost_text(event.cost, event.cost_sd)
             result = f"{cost} {protocol.cost.units}" if cost and not hidden else event.status
             setting = "" if hidden else wording.setting_text(protocol, event.parameters)

@@ -77,7 +77,7 @@ def _cost(record: Record) -> list[str]:
             f"{facts['breaths']} samples, "
             f"{facts['implausible_breaths']} were implausible and unused."
         )
-    if facts["days"] > 1 and Baselines(record).offset(0):
+    if facts["days"] > 1 and Baselines(record).standing_on(0).is_trusted:
         parts.append("Where a later day's standing cost was known, its change was taken out.")
     return parts
 

@@ -1,13 +1,17 @@
 """The validation's result: each condition's percent change from the reference, with an interval."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import fmean
 
 from protocols.analysis.baselines import Baselines
 from protocols.file.tables import ValidationPhase
 from protocols.record import Record
-from protocols.record.events import Condition, State, Status
+from protocols.record.events import Condition, Status
+
+# Of each range. Values are sent with six digits, and other processors round differently.
+_SAME_SHARE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -29,7 +33,10 @@ class Contrast:
 
 @dataclass(frozen=True)
 class Validation:
-    """With `net`, percentages are of the cost above quiet standing."""
+    """With `net`, percentages are of the cost above quiet standing; else `why_gross` says why not.
+
+    The costs are always gross.
+    """
 
     reference: str
     reference_repeats: int
@@ -37,20 +44,21 @@ class Validation:
     net: bool
     contrasts: list[Contrast]
     headline: Contrast | None
+    day: int = 0
+    why_gross: str = ""
 
     def __str__(self) -> str:
         if self.headline is None:
             return "Validation has not measured the recommendation yet."
-        basis = "net of standing" if self.net else "gross"
+        basis = "net of standing" if self.net else f"gross: {self.why_gross}"
         return f"{self.headline} against {self.reference.replace('-', ' ')}, {basis}"
 
 
 def validate(record: Record) -> Validation | None:
-    """None until the reference and one other condition are measured."""
-    rows = _latest_rows(record)
-    groups: dict[str, list[Condition]] = {}
-    for row in rows:
-        groups.setdefault(row.label, []).append(row)
+    """None until the reference and one other condition are measured. It heeds no blinding."""
+    baselines = Baselines(record)
+    rows = [baselines.comparable(row) for row in validated_rows(record)]
+    groups = _by_setting(record, rows)
     if len(groups) < 2:
         return None
     phase = record.protocol_at(rows[-1].start_s).phases[rows[-1].phase]
@@ -61,64 +69,103 @@ def validate(record: Record) -> Validation | None:
     if reference not in groups:
         return None
     means = {label: fmean(row.cost for row in group) for label, group in groups.items()}
-    offset = Baselines(record).offset(rows[0].day)
-    if not (base := abs(means[reference] - offset)):
+    standing = baselines.standing_on(rows[0].day)
+    if not (base := abs(means[reference] - standing.offset)):
         return None
-    variance, quantile = _scatter(rows, means)
-    offset_variance = _standing_variance(record, rows[0].day)
-    contrasts = []
+    variance, quantile = _scatter(groups, means)
+    offset_variance = standing.variance if standing.is_trusted else 0.0
+    contrasts = {}
     for label in [label for label in groups if label != reference]:
         change = (means[label] - means[reference]) / base
-        ratio = (means[label] - offset) / base
+        ratio = (means[label] - standing.offset) / base
         # The delta method, for a ratio whose denominator is measured too.
         spread = variance * (1 / len(groups[label]) + ratio**2 / len(groups[reference]))
         half = quantile * math.sqrt(spread + change**2 * offset_variance) / base
         percents = (100 * value for value in (change, change - half, change + half))
-        contrasts.append(Contrast(label, len(groups[label]), means[label], *percents))
-    last = f"generation {record.generations[-1].index + 1}" if record.generations else ""
-    wanted = "optimum" if "optimum" in phase.conditions else last
-    headline = next((contrast for contrast in contrasts if contrast.label == wanted), None)
-    repeats = len(groups[reference])
-    return Validation(reference, repeats, means[reference], bool(offset), contrasts, headline)
+        contrasts[label] = Contrast(label, len(groups[label]), means[label], *percents)
+    return Validation(
+        reference,
+        len(groups[reference]),
+        means[reference],
+        standing.is_trusted,
+        list(contrasts.values()),
+        contrasts.get(_recommended(record, phase, groups)),
+        rows[0].day,
+        standing.why_gross,
+    )
 
 
-def is_blinded(record: Record) -> bool:
-    """Whether the screen must hide what the validation applies and finds."""
-    blinded = any(isinstance(p, ValidationPhase) and p.blinded for p in record.protocol.phases)
-    if not blinded or record.state.state is State.ENDED:
-        return False
-    last = len(record.protocol.phases)
-    phase = record.conditions[-1].phase if record.conditions else last
-    return phase < last and record.protocol.phases[phase].kind == "validation"
-
-
-def _latest_rows(record: Record) -> list[Condition]:
-    """One day's validation of the present recommendation."""
+def validated_rows(record: Record) -> list[Condition]:
+    """The last day's measured validation conditions, since the last of the optimization."""
     rows: list[Condition] = []
     for row in reversed(record.conditions):
         if row.kind == "optimization" and row.status in (Status.MEASURED, Status.REJECTED):
             break
-        if row.kind == "validation" and row.status is Status.MEASURED:
+        if row.kind == "validation" and row.status is Status.MEASURED and math.isfinite(row.cost):
             rows.append(row)
     return [row for row in reversed(rows) if row.day == rows[0].day]
 
 
-def _scatter(rows: list[Condition], means: dict[str, float]) -> tuple[float, float]:
+def was_rejected(record: Record, setting: Sequence[float] | None) -> bool:
+    rejected = (row.parameters for row in record.conditions if row.status is Status.REJECTED)
+    return setting is not None and any(_is_same(record, setting, other) for other in rejected)
+
+
+def _is_same(record: Record, a: Sequence[float] | None, b: Sequence[float] | None) -> bool:
+    if a is None or b is None:
+        return a is b
+    spans = record.protocol.space.span
+    return all(abs(x - y) <= _SAME_SHARE * span for x, y, span in zip(a, b, spans, strict=True))
+
+
+def _recommendation(record: Record) -> Sequence[float] | None:
+    """A past moment of a record has no checkpoint, but its latest "optimum" shows what held."""
+    optima = [row.parameters for row in record.conditions if row.label == "optimum"]
+    return optima[-1] if optima and record.checkpoint is None else record.recommendation
+
+
+def _by_setting(record: Record, rows: list[Condition]) -> dict[str, list[Condition]]:
+    """Repeats of one label at one setting. Only the present recommendation is "optimum"."""
+    groups: dict[str, list[Condition]] = {}
+    best = _recommendation(record)
+    for row in rows:
+        label = row.label
+        if label == "optimum" and was_rejected(record, row.parameters):
+            label = "rejected optimum"
+        elif label == "optimum" and not _is_same(record, row.parameters, best):
+            label = "earlier optimum"
+        name, count = label, 1
+        while name in groups and not _is_same(record, row.parameters, groups[name][0].parameters):
+            count += 1
+            name = f"{label} ({count})"
+        groups.setdefault(name, []).append(row)
+    return groups
+
+
+def _recommended(record: Record, phase: ValidationPhase, groups: dict[str, list[Condition]]) -> str:
+    """The label under which the recommendation itself was walked, if it was."""
+    best = _recommendation(record)
+    if was_rejected(record, best):
+        return ""
+    if "optimum" in phase.conditions:
+        return "optimum"
+    generations = [f"generation {g.index + 1}" for g in reversed(record.generations)]
+    walked = [label for label in generations if label in groups]
+    return next((n for n in walked if _is_same(record, groups[n][0].parameters, best)), "")
+
+
+def _scatter(groups: dict[str, list[Condition]], means: dict[str, float]) -> tuple[float, float]:
     """One measurement's variance, pooled over the repeats, and Student's t for it.
 
     Repeats that agree by luck must not narrow the interval below the fits' own error.
     """
     from scipy.special import stdtrit
 
+    rows = [row for group in groups.values() for row in group]
     freedom = len(rows) - len(means)
     if not freedom:
         return math.nan, math.nan
-    pooled = sum((row.cost - means[row.label]) ** 2 for row in rows) / freedom
+    pooled = sum((row.cost - means[name]) ** 2 for name in groups for row in groups[name]) / freedom
     fitted = fmean(0.0 if math.isnan(row.cost_sd) else row.cost_sd**2 for row in rows)
     quantile = float(stdtrit(freedom, 0.975))
     return max(pooled, fitted * (1.96 / quantile) ** 2), quantile
-
-
-def _standing_variance(record: Record, day: int) -> float:
-    rows = [r for r in record.conditions if (r.kind, r.day) == ("standing", day) and r.cost_sd > 0]
-    return sum(row.cost_sd**2 for row in rows) / len(rows) ** 2 if rows else 0.0

@@ -52,6 +52,7 @@ def build_rig(
     start_s: float = 0.0,
     landscape: Landscape | None = None,
     heard: Callable[[float, Message], None] | None = None,
+    mass_kg: float | None = None,
 ) -> Rig:
     settings = protocol.simulation
     rng = np.random.default_rng([protocol.optimizer.seed, 3, round(start_s)])
@@ -64,7 +65,7 @@ def build_rig(
         _response(protocol, landscape or landscape_of(protocol)),
         breathing,
         rng,
-        protocol.participant.mass_kg,
+        mass_kg or protocol.participant.mass_kg,
         settings.tau_s,
         settings.noise,
         time_s=start_s,

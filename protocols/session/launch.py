@@ -32,12 +32,13 @@ class _Bench:
         confirmed: bool,
         attended: bool,
         landscape: Landscape | None = None,
+        mass_kg: float | None = None,
     ) -> None:
         self._confirmed, self._attended = confirmed, attended
         self._markers: Markers | None = None
         self.clock: DryRun | RealClock
         if visit.simulated:
-            rig = build_rig(protocol, visit.time_s, landscape)
+            rig = build_rig(protocol, visit.time_s, landscape, mass_kg=mass_kg)
             self.clock = DryRun(protocol, rig, speed, automatic=confirmed)
             self.links = self.clock.links
             return
@@ -104,7 +105,10 @@ def resume_session(
         if is_complete(ahead) or (is_complete(record) and not more):
             raise CompleteError(f"{path}: is complete. To go on with it, give a larger budget.")
         agreed = confirmed or (visit.simulated and not rehearsal)
-        benches.append(_Bench(protocol, visit, path, speed, agreed, attended))
+        # A simulated body, like a real one, keeps its mass all day, whatever is typed.
+        first_today = next(v for v in ahead.visits if v.day == visit.day)
+        mass_kg = ahead.protocol_of(first_today).participant.mass_kg
+        benches.append(_Bench(protocol, visit, path, speed, agreed, attended, mass_kg=mass_kg))
         undo.callback(benches[0].links.close)
         return visit
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from protocols.analysis.blinding import in_validation
 from protocols.record import Record
 from protocols.record.events import Condition
 
@@ -22,7 +23,7 @@ class Frame:
         return *counts, last, learned, self.blinded
 
     def hides(self, row: Condition) -> bool:
-        return self.blinded and self.record.protocol.phases[row.phase].kind == "validation"
+        return self.blinded and in_validation(self.record, row)
 
     @property
     def shown_conditions(self) -> list[Condition]:

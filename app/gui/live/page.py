@@ -17,7 +17,7 @@ from app.gui.dashboard.rehearsal import RehearsalBar
 from app.gui.dashboard.tabs import TelemetryTab
 from app.gui.dialogs import Message, tell
 from app.gui.widgets import button, column, holding, label, row
-from protocols.analysis.validation import is_blinded
+from protocols.analysis.blinding import is_blinded
 from protocols.engine.commands import Command, Note, Rating
 from protocols.engine.states import ACCEPTED
 from protocols.record.events import (

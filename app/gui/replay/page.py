@@ -15,8 +15,8 @@ from app.gui.dashboard.outputs import output_buttons
 from app.gui.dashboard.rehearsal import SpeedBox
 from app.gui.replay.comparing import OverlayTab, ReestimateTab
 from app.gui.widgets import button, column, label, row
+from protocols.analysis.blinding import is_blinded
 from protocols.analysis.summary import clock_text
-from protocols.analysis.validation import is_blinded
 from protocols.record import Record
 from protocols.session.verify import first_disagreement
 from protocols.storage.folder import is_locked
@@ -33,7 +33,7 @@ class ReplayPage(QWidget):
         found = inspect_session(path)
         self.record = record = found.record
         running = is_locked(found.path)
-        self._blinded, self._spans = running and is_blinded(record), _spans(record)
+        self._blinded, self._spans = is_blinded(record), _spans(record)
         state = "still running" if running else "" if found.is_closed else "cut off"
         self.dashboard = Dashboard(record, _corner(path, record, state))
         self.reestimate, self.overlay = ReestimateTab(record), OverlayTab(path, record)

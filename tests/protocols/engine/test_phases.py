@@ -5,8 +5,9 @@ import pytest
 
 from protocols import simulate
 from protocols.analysis.baselines import Baselines
+from protocols.analysis.blinding import is_blinded
 from protocols.analysis.stopping import movement
-from protocols.analysis.validation import is_blinded, validate
+from protocols.analysis.validation import validate
 from protocols.engine.commands import Command
 from protocols.record.events import Checkpoint, State
 from protocols.session.dry_run import landscape_of

@@ -1,0 +1,73 @@
+"""What is blinded. Whatever shows a session to a person asks here."""
+
+import copy
+import math
+from dataclasses import replace
+
+from protocols.file.tables import ValidationPhase
+from protocols.record import Record
+from protocols.record.events import Condition, Entry, Remark, StateChanged, TorqueChanged
+from protocols.record.schedule import is_complete, is_optimizing
+
+HIDDEN = "blinded"
+_TRAFFIC = ("command", "reply", "ignored")
+
+
+def is_blinded(record: Record) -> bool:
+    """Whether a blinded validation has begun and is unfinished, running or not."""
+    if not any(isinstance(p, ValidationPhase) and p.blinded for p in record.protocol.phases):
+        return False
+    return bool(_latest_validation(record)) and not (is_optimizing(record) or is_complete(record))
+
+
+def in_validation(record: Record, row: Condition) -> bool:
+    """A settling period counts: it holds the parameters of the condition that follows."""
+    return record.protocol.phases[row.phase].kind == "validation"
+
+
+def is_hidden(record: Record, row: Condition) -> bool:
+    return in_validation(record, row) and is_blinded(record)
+
+
+def hidden_from_s(record: Record) -> float:
+    """When the blinded validation's first ramp may have begun; infinity if nothing is blinded."""
+    if not is_blinded(record):
+        return math.inf
+    first = _latest_validation(record)[0]
+    return record.conditions[first.index - 1].end_s if first.index else 0.0
+
+
+def concealed(record: Record) -> Record:
+    """The record without what a blinded validation applied and found; else the record itself."""
+    if math.isinf(from_s := hidden_from_s(record)):
+        return record
+    shown, hidden = copy.copy(record), {row.index for row in _latest_validation(record)}
+    shown.conditions = [_blank(row) if row.index in hidden else row for row in record.conditions]
+    shown.entries = [e for e in record.entries if e.time_s < from_s or not _tells(e)]
+    shown.set_breaths(record.breaths_between(-math.inf, from_s))
+    return shown
+
+
+def is_concealed(record: Record) -> bool:
+    return any(row.label == HIDDEN for row in record.conditions)
+
+
+def _latest_validation(record: Record) -> list[Condition]:
+    rows = []
+    for row in reversed(record.conditions):
+        if row.kind == "optimization":
+            break
+        if in_validation(record, row):
+            rows.append(row)
+    return rows[::-1]
+
+
+def _blank(row: Condition) -> Condition:
+    nan = math.nan
+    row = replace(row, cost=nan, cost_sd=nan, first_cost=nan, first_cost_sd=nan, initial=nan)
+    return replace(row, label=HIDDEN, parameters=None, revises=())
+
+
+def _tells(entry: Entry) -> bool:
+    is_traffic = isinstance(entry, Remark) and entry.kind in _TRAFFIC
+    return is_traffic or isinstance(entry, TorqueChanged | StateChanged)
