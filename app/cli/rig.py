@@ -45,12 +45,13 @@ def emulate(
     from devices.simulation.server import RigServer
     from devices.simulation.wires import LOOPBACK
     from protocols import load_protocol
+    from protocols.file.disk import patiently
     from protocols.session.dry_run import build_rig
 
     loaded = load_protocol(protocol, seed=seed)
     with contextlib.ExitStack() as stack, contextlib.suppress(KeyboardInterrupt):
         try:
-            file = log and stack.enter_context(log.open("a", encoding="ascii"))
+            file = log and stack.enter_context(patiently(log.open, "a", encoding="ascii"))
         except OSError as error:
             raise InputError(f"{log}: cannot be written ({error.strerror}).") from None
 

@@ -19,6 +19,7 @@ from protocols.analysis.calibration import (
     export_bouts,
     session_bouts,
 )
+from protocols.file import disk
 from protocols.file.drafts import save_text
 
 
@@ -100,6 +101,6 @@ def _plot(result: Calibration, path: Path) -> None:
     tau.set_title(f"Tau = {result.tau_s:.0f} s")
     tau.legend(frameon=False)
     try:
-        figure.savefig(path, dpi=110, format="png")
+        disk.patiently(figure.savefig, path, dpi=110, format="png")
     except OSError as error:
-        raise InputError(f"{path}: cannot be written ({error.strerror}).") from None
+        raise InputError(f"{path}: cannot be written ({disk.cause(error)}).") from None

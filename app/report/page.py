@@ -13,6 +13,7 @@ from protocols.analysis.baselines import Baselines
 from protocols.analysis.stopping import movement
 from protocols.analysis.summary import clock_text, remarks, summary
 from protocols.analysis.validation import validate
+from protocols.file import disk
 from protocols.file.drafts import save_text
 from protocols.record import Record
 
@@ -44,7 +45,7 @@ def render_report(record: Record) -> str:
 def write_report(record: Record, path: Path) -> None:
     """Replaces an earlier report, and no other file."""
     try:
-        with path.open("rb") as file:
+        with disk.patiently(lambda: path.open("rb")) as file:
             if _MARK not in file.read(1000):
                 raise InputError(f"{path}: exists, and is no ExoLoop report. Choose another name.")
     except FileNotFoundError:

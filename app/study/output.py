@@ -10,6 +10,7 @@ from app.study.figures import figures
 from app.study.runner import Group
 from app.study.tables import Table
 from devices.errors import InputError
+from protocols.file import disk
 
 _SHEETS = {
     "summary": sheets.summary,
@@ -22,20 +23,20 @@ _SHEETS = {
 def write(folder: Path, groups: list[Group], notes: list[str], tables: list[Table]) -> None:
     try:
         parts = ["# Study\n", *(f"{note}\n" for note in notes), *map(Table.markdown, tables)]
-        (folder / "tables.md").write_text("\n".join(parts), encoding="utf-8")
+        disk.patiently((folder / "tables.md").write_text, "\n".join(parts), encoding="utf-8")
         for name, rows_of in _SHEETS.items():
             _write_csv(folder / f"{name}.csv", (row for group in groups for row in rows_of(group)))
         for name, figure in figures(groups):
-            figure.savefig(folder / f"{name}.png", dpi=130)
+            disk.patiently(figure.savefig, folder / f"{name}.png", dpi=130)
     except OSError as error:
         raise InputError(
-            f"Cannot write {error.filename or folder}: {error.strerror}. If another program has it "
-            "open, close it. The runs are kept, so repeat the command."
+            f"Cannot write {error.filename or folder}: {disk.cause(error)}. If another program "
+            "has it open, close it. The runs are kept, so repeat the command."
         ) from None
 
 
 def _write_csv(path: Path, rows: Iterable[sheets.Row]) -> None:
-    with path.open("w", encoding="utf-8", newline="") as file:
+    with disk.patiently(lambda: path.open("w", encoding="utf-8", newline="")) as file:
         writer = csv.writer(file)
         for number, row in enumerate(rows):
             if not number:

@@ -9,6 +9,7 @@ from pathlib import Path
 from queue import SimpleQueue
 
 from devices import Context, Controller, InputError, Source
+from protocols.file import disk
 from protocols.file.protocol import Protocol
 
 
@@ -42,7 +43,7 @@ def open_links(protocol: Protocol, raw_log_stem: Path) -> Links:
 def _raw_log(path: Path, closing: contextlib.ExitStack) -> Callable[[str, bytes], None]:
     """Appends from another thread, so that a slow disk cannot delay a STOP."""
     try:
-        file = logging.FileHandler(path, encoding="ascii")
+        file = disk.patiently(logging.FileHandler, path, encoding="ascii")
     except OSError as error:
         raise InputError(f"{path}: the raw log cannot be written ({error.strerror}).") from None
     file.setFormatter(logging.Formatter("%(asctime)s %(message)s"))

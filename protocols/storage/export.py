@@ -12,6 +12,7 @@ import numpy as np
 from devices import InputError
 from protocols.analysis.summary import summary
 from protocols.analysis.validation import validate
+from protocols.file import disk
 from protocols.storage.columns import Column, Table, tables, text
 from protocols.storage.reading import Found
 from protocols.storage.telemetry import gathered, joined
@@ -40,17 +41,17 @@ def export_session(found: Found, folder: Path) -> list[Path]:
         channels, count = _telemetry_shape(found)
         _write_csv(files["telemetry"], channels, _telemetry_rows(found, channels), is_ascii=True)
         _write_mat(others[0], everything, found, 0 < count * len(channels) <= _MOST_MAT_VALUES)
-        others[1].write_text(record.visits[-1].protocol, encoding="utf-8", newline="")
+        disk.patiently(others[1].write_bytes, record.visits[-1].protocol.encode())
     except OSError as error:
         raise InputError(
-            f"{error.filename or folder}: cannot be written ({error.strerror}). If it is open in "
-            "another program, close it."
+            f"{error.filename or folder}: cannot be written ({disk.cause(error)}). If it is open "
+            "in another program, close it."
         ) from error
     return [*files.values(), *others]
 
 
 def _read(path: Path) -> str:
-    return path.read_text(encoding="utf-8", errors="replace")
+    return disk.patiently(path.read_text, encoding="utf-8", errors="replace")
 
 
 def _tables(found: Found) -> dict[str, Table]:
@@ -107,7 +108,8 @@ def _write_csv(
     path: Path, header: list[str], rows: Iterable[Sequence[Any]], is_ascii: bool
 ) -> None:
     # Excel reads UTF-8 only after a byte-order mark, which other programs are better off without.
-    with path.open("w", encoding="utf-8" if is_ascii else "utf-8-sig", newline="") as file:
+    encoding = "utf-8" if is_ascii else "utf-8-sig"
+    with disk.patiently(lambda: path.open("w", encoding=encoding, newline="")) as file:
         writer = csv.writer(file)
         writer.writerow(header)
         writer.writerows(map(_cell, row) for row in rows)
@@ -152,4 +154,5 @@ def _write_mat(
             "channels": np.array(list(block), object),
             "values": np.array(list(block.values())).T,
         }
-    savemat(path, contents, oned_as="column", do_compression=True)
+    with disk.patiently(lambda: path.open("wb")) as file:  # savemat would hide why it cannot.
+        savemat(file, contents, oned_as="column", do_compression=True)

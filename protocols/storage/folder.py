@@ -4,13 +4,13 @@ import contextlib
 import os
 import shutil
 import sqlite3
-import tempfile
 from pathlib import Path
 
 import platformdirs
 from filelock import FileLock, Timeout
 
 from devices import InputError
+from protocols.file import disk
 from protocols.record.events import Remark
 from protocols.storage.journal import Journal
 
@@ -36,8 +36,8 @@ def problem(folder: Path) -> str | None:
                 f"The disk of {folder} is nearly full: {free // 2**20} MB are free, and a session "
                 f"needs {FREE_BYTES_TO_START // 2**20}. Make room, or choose another folder."
             )
-        with tempfile.TemporaryDirectory(prefix=".exoloop-", dir=folder) as scratch:
-            trial = Path(scratch, "trial.h5")
+        with disk.scratch_folder(folder) as scratch:
+            trial = scratch / "trial.h5"
             with _lock(trial):
                 if not is_locked(trial):
                     return f"The folder {folder} {_NO_LOCKS}"
@@ -46,7 +46,7 @@ def problem(folder: Path) -> str | None:
     except NotImplementedError:
         return f"The folder {folder} {_NO_LOCKS}"
     except (OSError, sqlite3.Error) as error:
-        return f"Cannot write to the folder {folder} ({error}). Choose another."
+        return f"Cannot write to the folder {folder} ({disk.cause(error)}). Choose another."
     return None
 
 
@@ -63,10 +63,16 @@ class WriterLock:
             raise InputError(f"{session}: cannot be locked ({error}).") from None
 
     def release(self) -> None:
-        if self._lock.is_locked:
-            # Removed while held, so that nobody can lock a file that is about to vanish.
+        if not self._lock.is_locked:
+            return
+        path = Path(self._lock.lock_file)
+        try:
+            path.unlink()  # While held, so that nobody can lock a file that is about to vanish.
+        except OSError:  # Windows deletes no open file, so there it is safe to do so afterwards.
+            self._lock.release()
             with contextlib.suppress(OSError):
-                Path(self._lock.lock_file).unlink()
+                disk.remove(path)
+        else:
             self._lock.release()
 
 

@@ -5,6 +5,7 @@ import json
 import time
 from pathlib import Path
 
+from protocols.file import disk
 from protocols.storage.folder import home, is_locked
 from protocols.storage.journal import journal_path
 
@@ -23,10 +24,8 @@ def recent_sessions() -> list[Path]:
 def remember(path: Path) -> None:
     """The list is a convenience, so failing to write it never stops a session."""
     paths = dict.fromkeys(map(str, [path.absolute(), *recent_sessions()]))
-    with contextlib.suppress(OSError):
-        draft = home() / "recent.draft"
-        draft.write_text(json.dumps(list(paths)[:_MOST]), encoding="ascii")
-        draft.replace(home() / "recent.json")
+    with contextlib.suppress(OSError), disk.replacing(home() / "recent.json") as draft:
+        disk.patiently(draft.write_text, json.dumps(list(paths)[:_MOST]), encoding="ascii")
 
 
 def was_cut_off(path: Path) -> bool:
