@@ -7,6 +7,7 @@ from protocols.engine.commands import Alarm, Command, Note, Rating, Request
 from protocols.engine.core import Core
 from protocols.engine.course import Course
 from protocols.engine.states import ACCEPTED
+from protocols.file.secrets import masked
 from protocols.record.events import OptimizationEnded, State, Status, storable
 
 _LONGEST_NOTE = 10_000
@@ -22,7 +23,7 @@ class Desk:
             case Alarm():
                 core.fault(request.cause)
             case Note():
-                core.remark("note", storable(request.text[:_LONGEST_NOTE]))
+                core.remark("note", storable(masked(request.text[:_LONGEST_NOTE])))
             case Rating() if core.attempt and core.state is State.RATING:
                 if math.isfinite(request.value):
                     core.attempt.rating = float(request.value)

@@ -8,11 +8,13 @@ from typing import Any
 import tomlkit
 
 from devices.errors import InputError
+from protocols.file import secrets
 
 MAX_PROTOCOL_BYTES = 2**18
 # A key's place: ("optimizer", "seed"), or ("parameter", 0, "start").
 Place = tuple[str | int, ...]
 
+_LONGEST_NAME = 200
 _QUOTED = re.compile(r"""^(\s*(\w+)\s*=\s*)"([^"'\n]*\\[^"'\n]*)"(?=\s*(#.*)?$)""", re.MULTILINE)
 _LONE_BACKSLASH = re.compile(r"(?<!\\)\\(\\\\)*(?!\\)")
 _PATH_KEYS = {"path", "file", "folder", "port", "noise_curve", "breath_noise"}
@@ -54,7 +56,8 @@ def parse_toml(text: str) -> dict[str, Any]:
         place = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1] if place else ""
         hint = next((hint for pattern, hint in _HINTS if re.search(pattern, line)), "")
-        shown = f" The line is: {line.strip()[:80]}." if line and not _is_secret(line) else ""
+        is_shown = line and not secrets.mentions_secret(line)
+        shown = f" The line is: {line.strip()[:80]}." if is_shown else ""
         raise InputError(f"is not valid TOML: {error}.{shown} {hint}".strip()) from None
 
 
@@ -83,17 +86,20 @@ def edited(text: str, changes: Mapping[Place, Any]) -> str:
 
 
 def without_password(text: str) -> str:
-    """The text as a session stores it, with no password in a key or in a comment."""
-    if not _is_secret(text):
-        return text
-    tables = parse_toml(text)
-    holders = [name for name, t in tables.items() if isinstance(t, dict) and "password" in t]
-    text = edited(text, {(name, "password"): None for name in holders})
-    return re.sub(r"(?im)^\s*#.*password\s*[=:].*\n?", "", text)
-
-
-def _is_secret(text: str) -> bool:
-    return "password" in text.lower()
+    """The text as a session stores it, with no secret in a key, a comment, a port or its name."""
+    changes: dict[Place, Any] = {}
+    passwords = []
+    data = {key.lower(): value for key, value in tomllib.loads(text).items()}
+    for heading, table in data.items():
+        for key, value in table.items() if isinstance(table, dict) else ():
+            if key.lower() == "password":
+                changes[heading, "password"] = None
+                passwords.append(str(value))
+            elif key.lower() == "port" and secrets.without_url_login(str(value)) != str(value):
+                changes[heading, "port"] = secrets.without_url_login(value)
+    if isinstance(name := data.get("name"), str) and secrets.masked(name, passwords) != name:
+        changes["name",] = secrets.masked(name, passwords)[:_LONGEST_NAME]
+    return edited(secrets.without_secret_comments(text, passwords), changes)
 
 
 def _as_written(table: Mapping[str, Any], key: str) -> str:
@@ -112,5 +118,7 @@ def _lowered(table: dict[str, Any], depth: int) -> dict[str, Any]:
             value = [_lowered(item, 1) if isinstance(item, dict) else item for item in value]
         elif key in _WORD_KEYS and isinstance(value, str):
             value = _SPELLINGS.get(value.lower(), value.lower())
+        elif key == "port" and isinstance(value, str):  # It is quoted in messages and the log.
+            value = secrets.without_url_login(value)
         lowered[key] = value
     return lowered
