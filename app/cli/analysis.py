@@ -84,8 +84,15 @@ def replay(
     from app.cli.window import open_window
     from protocols import read_session
     from protocols.session.verify import first_disagreement
+    from protocols.storage.hdf5_reading import AlteredError
 
-    records = [read_session(path) for path in sessions]
+    try:
+        records = [read_session(path) for path in sessions]
+    except AlteredError as altered:
+        if not verify:
+            raise
+        typer.echo(f"{altered}\n{first_disagreement(altered.record) or ''}".strip())
+        raise typer.Exit(1) from None
     if not (verify or tau_s or window_s):
         raise typer.Exit(open_window(replay=sessions))
     for path, record in zip(sessions, records, strict=True):

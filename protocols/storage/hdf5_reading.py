@@ -12,6 +12,7 @@ import h5py
 import numpy as np
 
 from devices import InputError
+from protocols.file import disk
 from protocols.record import BREATH_ROW, Record
 from protocols.record.events import (
     FORMAT_VERSION,
@@ -22,12 +23,21 @@ from protocols.record.events import (
     Revision,
     Status,
 )
+from protocols.storage.checksums import examine
 from protocols.storage.codec import from_json
 from protocols.storage.columns import ENTRY_KINDS
 from protocols.storage.hdf5_writing import FORMAT
+from protocols.storage.lineage import fingerprint
 from protocols.storage.telemetry import BLOCK_ROWS, Block
 
 _MOST_VALUES = 2 * 10**8
+_UNCHECKED = ".unchecked"
+
+
+class AlteredError(InputError):
+    """The file can be read, but its data differ from what ExoLoop wrote. `record` holds them."""
+
+    record: Record
 
 
 @dataclass(frozen=True)
@@ -38,44 +48,69 @@ class Stored:
     session_id: str
     event_count: int
     closed: bool
+    fingerprint: str = ""
 
 
 def read_hdf5(path: Path) -> Stored:
-    with _opened(path) as file:
-        attributes = file.attrs
-        return Stored(
-            _record(file),
-            attributes["session_id"],
-            int(attributes["event_count"]),
-            bool(attributes["closed"]),
+    with _opened(path) as (file, altered):
+        about, record = file.attrs, _record(file)
+        count, closed = int(about["event_count"]), bool(about["closed"])
+        stored = Stored(record, about["session_id"], count, closed, fingerprint(record))
+    if altered and path.stem.lower().endswith(_UNCHECKED):
+        text = f"This file was opened unchecked, though {_changes(altered)}."
+        record.add(Remark(record.time_s, "warning", text))
+    elif altered:
+        error = AlteredError(
+            f"{path}: is damaged or was edited: {_changes(altered)}. Copy it again from where it "
+            f"came. To use it as it is, name a copy {path.stem}{_UNCHECKED}{path.suffix}."
         )
+        error.record = record
+        raise error
+    return stored
 
 
 def hdf5_telemetry(path: Path) -> Iterator[Block]:
-    with _opened(path) as file:
+    with _opened(path) as (file, _):
         group = file["telemetry"]
         for first in range(0, len(group["time_s"]), BLOCK_ROWS):
             yield {name: column[first : first + BLOCK_ROWS] for name, column in group.items()}
 
 
 @contextlib.contextmanager
-def _opened(path: Path) -> Iterator[h5py.File]:
+def _opened(path: Path) -> Iterator[tuple[h5py.File, list[str]]]:
+    """The file, once it is known to be safe to parse, and the parts that fail their checksums."""
     try:
-        raw = path.open("rb")
+        raw = disk.patiently(lambda: path.open("rb"))
     except OSError as error:
-        raise InputError(f"{path}: cannot be opened ({error.strerror}).") from None
+        raise InputError(f"{path}: cannot be opened ({disk.cause(error)}).") from None
     with raw:
         if raw.read(4) != b"\x89HDF":
             raise InputError(f"{path}: is not an ExoLoop session: it is no HDF5 file.")
+        altered: list[str] = []
         try:
+            verdict = examine(path, raw)
+            if verdict.unreadable:
+                raise ValueError(verdict.unreadable)
+            altered = verdict.altered
             with h5py.File(raw, "r") as file:
                 _check_format(path, file)
-                yield file
-        except InputError:
-            raise
+                yield file, altered
+        except InputError as error:
+            if str(error).startswith(f"{path}: "):
+                raise
+            raise _damaged(path, _changes(altered) if altered else str(error)) from error
         except Exception as error:  # Damage shows as almost any exception.
-            how = "truncated" if "truncated" in str(error) else f"damaged ({str(error)[:200]})"
-            raise InputError(f"{path}: is {how}. Copy it again from where it came.") from error
+            raise _damaged(path, _changes(altered) if altered else str(error)) from error
+
+
+def _damaged(path: Path, cause: str) -> InputError:
+    how = "truncated" if "truncated" in cause else f"damaged ({cause[:200]})"
+    return InputError(f"{path}: is {how}. Copy it again from where it came.")
+
+
+def _changes(altered: list[str]) -> str:
+    more = f" and {len(altered) - 3} more parts" if len(altered) > 3 else ""
+    return f"the checksum fails for {', '.join(altered[:3])}{more}"
 
 
 def _check_format(path: Path, file: h5py.File) -> None:

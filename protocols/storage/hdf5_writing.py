@@ -3,14 +3,18 @@
 import json
 import os
 import shutil
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 import h5py
 import numpy as np
 
+from protocols.file import disk
 from protocols.record import Record
 from protocols.record.events import FORMAT_VERSION, Remark, storable
+from protocols.storage import checksums
 from protocols.storage.codec import to_json
 from protocols.storage.columns import Column, Table, tables, text
 from protocols.storage.telemetry import Block, gathered
@@ -30,7 +34,7 @@ def write_hdf5(
 ) -> None:
     """Write and sync `path`. Whatever a lab added to the `earlier` file is carried over."""
     # Through Python's own file, a full disk is a plain OSError, and HDF5 takes no lock.
-    with path.open("w+b") as raw:
+    with _synced(path) as raw:
         with h5py.File(raw, "w") as file:
             _write_header(file, record, event_count, closed)
             for name, table in _stored_tables(record).items():
@@ -38,19 +42,31 @@ def write_hdf5(
                 for key, column in table.items():
                     _write_column(group, key, column, record)
             _write_telemetry(file.create_group("telemetry"), telemetry)
+            checksums.add_checksums(file)
             if earlier is not None:
-                with earlier.open("rb") as old_raw, h5py.File(old_raw, "r") as old:
+                with disk.patiently(earlier.open, "rb") as old_raw, h5py.File(old_raw, "r") as old:
                     _carry_over(old, file)
-        raw.flush()
-        os.fsync(raw.fileno())
+        checksums.seal(raw)
 
 
-def copy_as_open(source: Path, path: Path) -> None:
-    """A synced copy which says that more of the session is in its journal."""
-    shutil.copy(source, path)
-    with path.open("r+b") as raw:
-        with h5py.File(raw, "r+") as file:
-            file.attrs.modify("closed", False)
+def copy_file(source: Path, path: Path, *, as_open: bool = False) -> None:
+    """A synced copy. `as_open`, it says that more of the session is in its journal."""
+    with disk.patiently(source.open, "rb") as old_raw, _synced(path) as raw:
+        shutil.copyfileobj(old_raw, raw)
+        if as_open:
+            was_sealed = checksums.unseal(raw)
+            with h5py.File(raw, "r+") as file:
+                checksums.set_attribute(file, "closed", False)
+            if was_sealed:
+                checksums.seal(raw)
+    with suppress(OSError):
+        shutil.copymode(source, path)
+
+
+@contextmanager
+def _synced(path: Path) -> Iterator[BinaryIO]:
+    with disk.patiently(lambda: path.open("w+b")) as raw:
+        yield raw
         raw.flush()
         os.fsync(raw.fileno())
 

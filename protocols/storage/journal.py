@@ -1,7 +1,7 @@
 """The crash-safe log of a running session: SQLite in WAL mode, synced at each commit.
 
 Events are numbered through the whole session. The HDF5 file says how many it holds, so a journal
-that outlives its merge does no harm.
+that outlives its merge does no harm. It names the history that it extends by its fingerprint.
 """
 
 import contextlib
@@ -13,13 +13,15 @@ from pathlib import Path
 
 import numpy as np
 
+from protocols.file import disk
 from protocols.record.events import Checkpoint, Event, Samples
 from protocols.storage.codec import from_json, to_json
 from protocols.storage.telemetry import Block, block_of
 
-JOURNAL_VERSION = 1
+JOURNAL_VERSION = 2
 _TABLES = (
     "CREATE TABLE about (version INTEGER, session_id TEXT, follows INTEGER)",
+    "CREATE TABLE extends (fingerprint TEXT)",
     "CREATE TABLE events (number INTEGER PRIMARY KEY, kind TEXT, body TEXT)",
     "CREATE TABLE checkpoint (only INTEGER PRIMARY KEY, number INTEGER, body TEXT)",
     "CREATE TABLE telemetry (number INTEGER PRIMARY KEY, names TEXT, columns BLOB)",
@@ -35,6 +37,7 @@ class Contents:
     follows: int
     last: int
     events: list[tuple[int, Event]]
+    extends: str | None = None
 
 
 def journal_path(session: Path) -> Path:
@@ -44,14 +47,14 @@ def journal_path(session: Path) -> Path:
 def remove_journal(session: Path) -> None:
     # The database goes first: without its log it would pass for an older, whole journal.
     for suffix in "", "-wal", "-shm", "-journal":
-        Path(f"{journal_path(session)}{suffix}").unlink(missing_ok=True)
+        disk.remove(Path(f"{journal_path(session)}{suffix}"))
 
 
 class Journal:
     """The writing end. The caller holds the session's lock."""
 
-    def __init__(self, session: Path, session_id: str, follows: int) -> None:
-        self._about = JOURNAL_VERSION, session_id, follows
+    def __init__(self, session: Path, session_id: str, follows: int, extends: str = "") -> None:
+        self._about, self._extends = (JOURNAL_VERSION, session_id, follows), extends
         self._db = sqlite3.connect(
             journal_path(session), isolation_level=None, check_same_thread=False
         )
@@ -85,6 +88,7 @@ class Journal:
                 for table in _TABLES:
                     db.execute(table)
                 db.execute("INSERT INTO about VALUES (?, ?, ?)", self._about)
+                db.execute("INSERT INTO extends VALUES (?)", (self._extends,))
             db.executemany("REPLACE INTO events VALUES (?, ?, ?)", events)
             db.executemany("REPLACE INTO telemetry VALUES (?, ?, ?)", telemetry)
             db.executemany("REPLACE INTO checkpoint VALUES (0, ?, ?)", checkpoints)
@@ -111,7 +115,8 @@ def read_journal(session: Path) -> Contents | None:
         )
         events = [(number, from_json(kind, body)) for number, kind, body in rows]
         samples = db.execute("SELECT max(number) FROM telemetry").fetchone()[0] or 0
-        return Contents(version, session_id, follows, max(events[-1][0], samples), events)
+        extends = db.execute("SELECT * FROM extends").fetchone()[0] if version > 1 else None
+        return Contents(version, session_id, follows, max(events[-1][0], samples), events, extends)
 
 
 def journal_telemetry(session: Path, after: int, last: int) -> Iterator[Block]:

@@ -6,23 +6,23 @@ import sqlite3
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import h5py
 
 from devices import InputError
+from protocols.file import disk
 from protocols.record import Record
 from protocols.record.events import Event, Remark, Samples, Status, Visit
 from protocols.storage import folder
 from protocols.storage.hdf5_reading import hdf5_telemetry
-from protocols.storage.hdf5_writing import copy_as_open, write_hdf5
+from protocols.storage.hdf5_writing import copy_file, write_hdf5
 from protocols.storage.journal import Journal, journal_path, read_journal, remove_journal
 from protocols.storage.reading import CRASHED, Found, find_session
 from protocols.storage.recorder import Recorder
 from protocols.storage.telemetry import Block, block_of
 
-_REPLACE_TRIES = 20
+_HELD = "is read-only, or another program holds it. Close it there."
 
 
 class SessionLog:
@@ -33,7 +33,8 @@ class SessionLog:
         self._merged, self._lock = found.merged, lock
         for event in first:
             self.record.add(event)
-        self._journal = Journal(self.path, self.record.visits[0].session_id, found.merged)
+        session_id = self.record.visits[0].session_id
+        self._journal = Journal(self.path, session_id, found.merged, found.fingerprint)
         try:
             self._journal.append(list(enumerate(first, found.event_count + 1)))
         except BaseException:
@@ -53,7 +54,8 @@ class SessionLog:
             # The journal is whole by itself. This file claims the name, and leads readers to it.
             with contextlib.suppress(OSError):
                 path.touch(exist_ok=False)
-                log._replace_file(lambda to: write_hdf5(to, log.record, 0, closed=False))
+                with disk.replacing(path) as draft:
+                    write_hdf5(draft, log.record, 0, closed=False)
             return log
 
     @classmethod
@@ -62,7 +64,7 @@ class SessionLog:
         path = find_session(path).path
         with _writing(path) as lock:
             _refuse_held(path)
-            found = find_session(path)
+            found = _without_stranger(path)
             first: list[Event] = []
             if row := found.record.under_way:
                 end_s = found.record.time_s
@@ -73,12 +75,13 @@ class SessionLog:
                 first.append(Remark(found.record.time_s, "warning", text))
             if visit_for:
                 first.append(visit_for(found.record))
+                _try_replacing(path)
             if found.is_closed:
                 remove_journal(path)
             log = cls(found, lock, first)
             if found.merged and visit_for:
-                with contextlib.suppress(OSError):
-                    log._replace_file(partial(copy_as_open, path))
+                with contextlib.suppress(OSError), disk.replacing(path) as draft:
+                    copy_file(path, draft, as_open=True)
             return log
 
     def close(self) -> str | None:
@@ -87,9 +90,10 @@ class SessionLog:
             if not self._recorder.stop():
                 return self._rescue("the disk does not answer", with_telemetry=False)
             try:
-                self._replace_file(self._write)
+                with disk.replacing(self.path) as draft:
+                    self._write(draft)
             except Exception as error:
-                return self._rescue(str(error)[:200], with_telemetry=True)
+                return self._rescue(disk.cause(error), with_telemetry=True)
             finally:
                 self._journal.close()
             with contextlib.suppress(OSError):  # A reader may hold it; once merged it is harmless.
@@ -108,23 +112,6 @@ class SessionLog:
         yield from self._journal.telemetry(self._merged, self._recorder.saved)
         yield from (block_of(e) for _, e in self._recorder.waiting if isinstance(e, Samples))
 
-    def _replace_file(self, write: Callable[[Path], None]) -> None:
-        draft = self.path.with_name(f"{self.path.name}.draft")
-        try:
-            write(draft)
-            for tries_left in reversed(range(_REPLACE_TRIES)):
-                try:
-                    draft.replace(self.path)
-                    break
-                except PermissionError:  # On Windows, for as long as a reader has it open.
-                    if not tries_left:
-                        raise
-                    time.sleep(0.1)
-            _sync_folder(self.path.parent)
-        finally:
-            with contextlib.suppress(OSError):
-                draft.unlink()
-
     def _rescue(self, cause: str, with_telemetry: bool) -> str:
         failure = f"{self.path} could not be completed ({cause})."
         beside = (
@@ -140,7 +127,7 @@ class SessionLog:
                 try:
                     write_hdf5(copy, self.record, self._recorder.count, blocks)
                 except Exception:
-                    copy.unlink(missing_ok=True)
+                    disk.remove(copy)
                     raise
                 lacking = "" if whole else ", without its telemetry,"
                 return f"{failure} The whole session{lacking} was saved as {copy}."
@@ -149,7 +136,7 @@ class SessionLog:
 
 def recover(path: Path) -> str | None:
     """Make an interrupted session's HDF5 file whole by itself. Returns a warning, as `close`."""
-    return None if find_session(path).is_closed else SessionLog.reopen(path).close()
+    return None if _without_stranger(path).is_closed else SessionLog.reopen(path).close()
 
 
 @contextlib.contextmanager
@@ -180,23 +167,31 @@ def _refuse_existing(path: Path) -> None:
         )
 
 
+def _without_stranger(path: Path) -> Found:
+    """A new journal would take its name, and it may hold the only copy of a visit."""
+    found = find_session(path)
+    if found.stranger:
+        raise InputError(f"{found.path}: {found.stranger}")
+    return found
+
+
 def _refuse_held(path: Path) -> None:
-    """The file is replaced at the end, so find out now whether that will be allowed."""
+    def open_to_write() -> None:
+        with path.open("r+b"), h5py.File(path, "r", locking="best-effort"):
+            pass
+
     if path.exists() and path.stat().st_size:
         try:
-            with path.open("r+b"), h5py.File(path, "r", locking="best-effort"):
-                pass
+            disk.patiently(open_to_write)
         except OSError:
-            raise InputError(
-                f"{path}: is read-only, or another program holds it. Close it there."
-            ) from None
+            raise InputError(f"{path}: {_HELD}") from None
 
 
-def _sync_folder(path: Path) -> None:
-    """The rename must be on the disk before the journal goes. Windows cannot open a folder."""
-    with contextlib.suppress(OSError):
-        descriptor = os.open(path, os.O_RDONLY)
+def _try_replacing(path: Path) -> None:
+    """The file is replaced at the end. On Windows, only trying shows whether a reader bars that."""
+    if path.exists():
         try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
+            with disk.replacing(path) as draft:
+                copy_file(path, draft)
+        except PermissionError:
+            raise InputError(f"{path}: {_HELD}") from None

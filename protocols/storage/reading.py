@@ -9,6 +9,7 @@ from pathlib import Path
 from devices import InputError
 from protocols.record import Record
 from protocols.record.events import Remark
+from protocols.storage import lineage
 from protocols.storage.folder import is_locked
 from protocols.storage.hdf5_reading import Stored, hdf5_telemetry, read_hdf5
 from protocols.storage.journal import (
@@ -25,12 +26,17 @@ CRASHED = "ExoLoop was cut off"
 
 @dataclass(frozen=True)
 class Found:
-    """The first `merged` of the session's `event_count` events are in the HDF5 file."""
+    """The first `merged` of the session's `event_count` events are in the HDF5 file.
+
+    `fingerprint` is of those. `stranger` tells of a journal that lies there but does not belong.
+    """
 
     path: Path
     record: Record
     merged: int
     event_count: int
+    fingerprint: str = ""
+    stranger: str | None = None
 
     @property
     def is_closed(self) -> bool:
@@ -68,26 +74,43 @@ def find_session(path: Path) -> Found:
         stored = Stored(Record(), journal.session_id, 0, closed=False)
     else:
         stored = read_hdf5(path)
+    merged, stranger = stored.event_count, None
+    if journal and not _belongs(journal, stored):
+        journal, stranger = None, _stranger(path)
     if journal is None:
         missing = (
             f"was not closed, so its latest data are in {journal_path(path).name}, which is "
             f"missing. Copy every file whose name starts with {path.name} to this folder."
         )
-        if not stored.event_count:
-            raise InputError(f"{path}: {missing}")
-        if not stored.closed:
-            stored.record.add(Remark(stored.record.time_s, "warning", f"This session {missing}"))
-        return Found(path, stored.record, stored.event_count, stored.event_count)
-    record, merged = stored.record if stored.event_count else Record(), stored.event_count
-    if journal.session_id != stored.session_id or journal.follows > merged:
-        raise InputError(
-            f"{path}: does not belong with {journal_path(path).name} beside it. Move that away, "
-            "or put back the file that it continues."
-        )
+        if not merged:
+            raise InputError(f"{path}: {stranger or missing}")
+        if stranger or not stored.closed:
+            text = f"This session {stranger or missing}"
+            stored.record.add(Remark(stored.record.time_s, "warning", text))
+        return Found(path, stored.record, merged, merged, stored.fingerprint, stranger)
+    record = stored.record if merged else Record()
     for number, event in journal.events:
         if number > merged:
             record.add(event)
-    return Found(path, record, merged, max(merged, journal.last))
+    return Found(path, record, merged, max(merged, journal.last), stored.fingerprint)
+
+
+def _belongs(journal: Contents, stored: Stored) -> bool:
+    """It begins exactly where the file ends, or else it has been merged into the file."""
+    if journal.session_id != stored.session_id:
+        return False
+    if journal.follows == stored.event_count:
+        return not journal.follows or lineage.extends(journal, stored.record)
+    return journal.last <= stored.event_count and lineage.is_within(journal, stored.record)
+
+
+def _stranger(path: Path) -> str:
+    name = journal_path(path).name
+    return (
+        f"does not belong with {name} beside it, which continues another session or another copy "
+        f"of this one. That journal is kept, and was not applied. Move every file whose name "
+        f"starts with {name} to another folder; beside the file that it continues, it can be read."
+    )
 
 
 def _journal(path: Path) -> Contents | None:

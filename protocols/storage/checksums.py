@@ -1,0 +1,201 @@
+"""Finds damage in a session's HDF5 file, at two levels.
+
+libhdf5 can hang or crash on damaged bytes, so a *seal* follows the HDF5 data: the SHA-256 of all
+before it. A file whose seal holds is as ExoLoop wrote it, and safe to parse. Any other (damaged,
+added to by a lab, or of format 1) is first read by another process, which compares each dataset and
+attribute with the *checksums* inside. That process runs this file, so it imports only libraries.
+"""
+
+import contextlib
+import faulthandler
+import hashlib
+import json
+import os
+import subprocess
+import sys
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import h5py
+import numpy as np
+
+CHECKSUMS = "exoloop_checksums"
+# How long libhdf5 may spend on one attribute, or one piece of a dataset.
+STALL_S = 5.0
+_MARK = b"\nExoLoop SHA-256 "
+_SEAL_BYTES = len(_MARK) + 64
+_PIECE_ROWS = 65536
+_STARTED = "started"
+_FORMAT_1_PARTS = {
+    *("protocol", "recommendation", "checkpoint", "noise_curve", "conditions"),
+    *("breaths", "generations", "revisions", "events", "telemetry"),
+}
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`unreadable` says why the file must not be parsed; `altered` names what has changed."""
+
+    unreadable: str = ""
+    altered: list[str] = field(default_factory=list)
+
+
+_verdicts: dict[bytes, Verdict] = {}
+
+
+def add_checksums(file: h5py.File) -> None:
+    """Of all that the file holds so far. `conditions/cost@units` is an attribute."""
+    names = ["/"]
+    file.visit(names.append)
+    parts = [name for name in names if isinstance(file[name], h5py.Dataset)]
+    parts += [f"{name}@{key}" for name in names for key in file[name].attrs]
+    _store(file, {part: _checksum(_pieces(file, part)) for part in parts})
+
+
+def set_attribute(file: h5py.File, key: str, value: Any) -> None:
+    """Change an attribute of the root, and its checksum."""
+    file.attrs.modify(key, value)
+    if CHECKSUMS in file:
+        with contextlib.suppress(ValueError):  # They are damaged, and stay so.
+            _store(file, _stored(file) | {f"/@{key}": _checksum(_pieces(file, f"/@{key}"))})
+
+
+def seal(raw: BinaryIO) -> None:
+    """HDF5 notes where its data end, so other readers ignore what follows."""
+    raw.write(_seal_of(raw, raw.seek(0, os.SEEK_END)))
+
+
+def unseal(raw: BinaryIO) -> bool:
+    """Take off a seal that holds, and say whether there was one."""
+    size, wanted, found = _seals(raw)
+    if wanted == found:
+        raw.truncate(size)
+    return wanted == found
+
+
+def examine(path: Path, raw: BinaryIO) -> Verdict:
+    _, wanted, found = _seals(raw)
+    if wanted == found:
+        return Verdict()
+    if (verdict := _verdicts.get(wanted + found)) is None:
+        verdict = _examine_elsewhere(path)
+        if not verdict.unreadable:  # A stalled disk deserves another try.
+            _verdicts[wanted + found] = verdict
+    return verdict
+
+
+def _seals(raw: BinaryIO) -> tuple[int, bytes, bytes]:
+    """Where the seal would begin, what it should be, and what is there."""
+    size = max(0, raw.seek(0, os.SEEK_END) - _SEAL_BYTES)
+    return size, _seal_of(raw, size), raw.read()
+
+
+def _seal_of(raw: BinaryIO, size: int) -> bytes:
+    digest = hashlib.sha256()
+    raw.seek(0)
+    for first in range(0, size, 2**20):
+        digest.update(raw.read(min(2**20, size - first)))
+    return _MARK + digest.hexdigest().encode()
+
+
+def _store(file: h5py.File, checksums: dict[str, str]) -> None:
+    file.pop(CHECKSUMS, None)
+    file[CHECKSUMS] = np.bytes_(json.dumps(checksums))
+
+
+def _stored(file: h5py.File) -> dict[str, str]:
+    return dict(json.loads(file[CHECKSUMS][()]))
+
+
+def _pieces(file: h5py.File, part: str) -> Iterator[Any]:
+    if "@" in part and part not in file:
+        name, _, key = part.rpartition("@")
+        yield file[name].attrs[key]
+    elif (dataset := file[part]).shape:
+        yield dataset.shape
+        for first in range(0, len(dataset), _PIECE_ROWS):
+            yield dataset[first : first + _PIECE_ROWS]
+    else:
+        yield dataset[()]
+
+
+def _checksum(pieces: Iterator[Any]) -> str:
+    """Of the values alone, so that it outlasts a repacking or another version of h5py."""
+    digest = hashlib.sha256()
+    for piece in pieces:
+        values = np.asarray(piece)
+        if values.dtype.kind in "OSU":
+            for text in values.ravel().tolist():
+                digest.update((text if isinstance(text, bytes) else text.encode()) + b"\0")
+        else:
+            digest.update(values.dtype.kind.encode() + values.astype("<f8").tobytes())
+    return digest.hexdigest()[:16]
+
+
+def _examine_elsewhere(path: Path) -> Verdict:
+    lines: list[bytes] = []
+    with contextlib.suppress(OSError):
+        lines = subprocess.run(
+            [sys.executable or "python", "-P", __file__, path.absolute(), str(STALL_S)],
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+        ).stdout.splitlines()
+    if _STARTED.encode() not in lines:  # Python is embedded in another program, perhaps.
+        return _examine_here(path, stall_s=None)
+    try:
+        return Verdict(**json.loads(lines[-1]))
+    except ValueError:
+        return Verdict("the HDF5 library hangs or crashes on it")
+
+
+def _examine_here(path: Path, stall_s: float | None) -> Verdict:
+    def watched(pieces: Iterator[Any]) -> Iterator[Any]:
+        for piece in pieces:
+            if stall_s:  # This watchdog needs neither the GIL nor a living parent.
+                faulthandler.dump_traceback_later(stall_s, exit=True)
+            yield piece
+
+    def checksum(part: str) -> str:
+        # No true shape has more values than the file has bytes.
+        if part in file and file[part].size > path.stat().st_size:
+            raise ValueError(f"{part} claims {file[part].size} values")
+        return _checksum(watched(_pieces(file, part)))
+
+    def differs(part: str, wanted: str) -> bool:
+        try:
+            return checksum(part) != wanted
+        except KeyError:
+            return True
+
+    def touch(name: str, item: Any) -> None:
+        """Read what has no checksum. A lab's own data may be of kinds that h5py cannot read."""
+        is_ours = not wanted and name.partition("/")[0] in _FORMAT_1_PARTS
+        with contextlib.suppress(*([] if is_ours else [Exception])):
+            list(watched(item.attrs[key] for key in item.attrs))
+            if isinstance(item, h5py.Dataset) and name not in wanted and item.size:
+                if is_ours and item.size > path.stat().st_size:
+                    raise ValueError(f"{name} claims {item.size} values")
+                if (is_ours or item.dtype.hasobject) and item.size <= path.stat().st_size:
+                    for _ in watched(_pieces(file, name)):
+                        pass
+
+    try:
+        with path.open("rb") as raw, h5py.File(raw, "r") as file:
+            wanted = _stored(file) if CHECKSUMS in file else {}
+            altered = [part for part, value in wanted.items() if differs(part, value)]
+            if not wanted and file.attrs.get("format_version", 1) != 1:
+                altered = [CHECKSUMS]
+            touch("/", file)
+            file.visititems(touch)
+            return Verdict(altered=altered)
+    except Exception as error:  # Damage shows as almost any exception.
+        return Verdict(str(error)[:200] or type(error).__name__)
+
+
+if __name__ == "__main__":
+    print(_STARTED, flush=True)
+    faulthandler.dump_traceback_later(float(sys.argv[2]), exit=True)
+    print(json.dumps(asdict(_examine_here(Path(sys.argv[1]), float(sys.argv[2])))))
