@@ -33,7 +33,9 @@ class Fault:
 
 @dataclass(frozen=True, slots=True)
 class Applied:
-    """The device has the values of the latest `apply`."""
+    """The latest `apply` is done. Without `confirmed` it was only sent: the device gave no word."""
+
+    confirmed: bool = True
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,7 +45,9 @@ class Held:
 
 @dataclass(frozen=True, slots=True)
 class Stopped:
-    """The device has taken the latest `stop`."""
+    """The latest `stop` is done. Without `confirmed` it was only sent: torque may still be on."""
+
+    confirmed: bool = True
 
 
 @dataclass(frozen=True, slots=True)

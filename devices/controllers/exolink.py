@@ -10,6 +10,7 @@ from devices.connection import Connection
 from devices.controllers.base import ControllerSettings, Traits
 from devices.controllers.exolink_wire import (
     LAST_SEQUENCE,
+    RESTARTED,
     Message,
     decode,
     encode,
@@ -39,6 +40,7 @@ HELLO_S = 5.0
 # However long the watchdog, ask this often, so that a dead link is noticed within a second.
 _LONGEST_PING_S = 0.25
 _ADVICE = "Check the controller's cable, power and port."
+_WENT_IDLE = "The controller went idle: it rebooted or timed out."
 
 
 class ExoLinkSettings(ControllerSettings):
@@ -65,14 +67,21 @@ class ExoLinkSettings(ControllerSettings):
 
 @dataclass
 class _Request:
+    """`withheld` is a SET that waits for this PING to show that the device still assists."""
+
     message: Message
+    first_sent_s: float
     sent_s: float
     resends: int = 0
     confirms: bool = False
+    withheld: Message | None = None
 
 
 class ExoLink:
     """One request is open at a time; a newer one takes its place, and cancels its retries.
+
+    The first firmware takes a SET even after a reboot or a time-out, and would jump from zero
+    torque to it. So a device that should be assisting gets one only when it has just said so.
 
     `offered` holds the parameters that the device named in its last answer to HELLO.
     """
@@ -90,7 +99,8 @@ class ExoLink:
         self._hello_until_s = 0.0
         self._ping_s, self._last_sent_s = _LONGEST_PING_S, 0.0
         self._expected = "idle"
-        self._faulted = False
+        self._watchdog_s, self._assisting_s = 0.0, -math.inf
+        self._faulted = self._late = False
         self._detail = ""
 
     def poll(self, now_s: float) -> Sequence[Report]:
@@ -116,7 +126,8 @@ class ExoLink:
         if not self._ready:
             self._reports.append(Fault(f"The controller is not connected. {_ADVICE}"))
             return
-        self._send("SET", {name: format_number(value) for name, value in values.items()}, now_s)
+        fields = {name: format_number(value) for name, value in values.items()}
+        self._set(self._next("SET", fields), now_s)
 
     def confirm(self, now_s: float) -> None:
         # A device that rebooted or timed out stays idle, so one fresh PING vouches for the past.
@@ -138,11 +149,34 @@ class ExoLink:
         return Message(self._sequence, word, fields)
 
     def _send(self, word: str, fields: Mapping[str, str], now_s: float) -> _Request:
-        if self._ready and self._request is not None and self._request.resends:
-            self._reports.append(Up(self._detail))
-        self._request = _Request(self._next(word, fields), now_s)
-        self._write(self._request.message, now_s)
+        self._end_lateness()
+        return self._open(self._next(word, fields), now_s)
+
+    def _open(self, message: Message, now_s: float, resends: int = 0) -> _Request:
+        self._request = _Request(message, now_s, now_s, resends)
+        self._write(message, now_s)
         return self._request
+
+    def _set(self, message: Message, now_s: float, resends: int = 0) -> None:
+        if self._expected == "idle" or self._surely_assists(now_s):
+            self._open(message, now_s, resends)
+        else:
+            self._open(self._next("PING", {}), now_s, resends).withheld = message
+
+    def _surely_assists(self, now_s: float) -> bool:
+        """Whether its word is so recent that a SET would arrive well before its watchdog fires."""
+        return now_s - self._assisting_s <= self._watchdog_s / 2
+
+    def _end_lateness(self) -> None:
+        if self._late and self._ready:
+            self._reports.append(Up(self._detail))
+        self._late = False
+
+    def _give_up(self, request: _Request, now_s: float) -> None:
+        word = (request.withheld or request.message).word
+        self._reports.append(Down(f"No reply to {word}. {_ADVICE}"))
+        self._write(self._next("STOP", {}), now_s)
+        self._greet(now_s)
 
     def _write(self, message: Message, now_s: float, logged: bool = True) -> None:
         self._last_sent_s = now_s
@@ -165,15 +199,18 @@ class ExoLink:
             pass
         elif not self._ready and now_s >= self._hello_until_s:
             self._connection.drop(f"No ExoLink answer on {self._connection.name}.")
-        elif self._ready and request.resends == RESENDS:
-            self._reports.append(Down(f"No reply to {request.message.word}. {_ADVICE}"))
-            self._write(self._next("STOP", {}), now_s)
-            self._greet(now_s)
+        elif self._ready and request.resends >= RESENDS:
+            self._give_up(request, now_s)
         else:
-            if self._ready and not request.resends:
+            if self._ready and not self._late:
+                self._late = True
                 self._reports.append(Late())
             request.sent_s, request.resends = now_s, request.resends + 1
-            self._write(request.message, now_s, logged=self._ready)
+            if request.message.word == "SET" and self._expected == "assist":
+                self._assisting_s = -math.inf
+                self._set(request.message, now_s, request.resends)
+            else:
+                self._write(request.message, now_s, logged=self._ready)
 
     def _hear(self, line: bytes, now_s: float) -> None:
         reply, request = decode(line), self._request
@@ -185,25 +222,31 @@ class ExoLink:
             self._reports.append(
                 Telemetry({name: math.nan if v is None else v for name, v in numbers.items()})
             )
+        elif request and request.withheld and reply.sequence == request.withheld.sequence:
+            # The reply to SET was only slow. It says nothing of the state by now.
+            self._request = _Request(request.withheld, -math.inf, now_s)
+            self._hear(line, now_s)
         elif request is not None and reply.sequence == request.message.sequence:
             self._request = None
-            if self._ready and request.resends:
-                self._reports.append(Up(self._detail))
+            self._end_lateness()
             if request.message.word != "PING":
                 self._reports.append(Traffic("reply", str(reply)))
             self._judge(request, reply, now_s)
 
     def _judge(self, request: _Request, reply: Message, now_s: float) -> None:
         word = request.message.word
+        self._assisting_s = -math.inf
         if word == "HELLO":
             self._judge_hello(reply, now_s)
+        elif reply.fields.get("code") == RESTARTED and reply.word == "ERR":
+            self._reports.append(Fault(_WENT_IDLE))
         elif reply.word != "OK":
             why = str(reply).split(" ", 1)[1]
             self._reports.append(Fault(f"The controller refused {word} ({why})."))
             if word == "STOP":
                 self._start_over(now_s)
         elif word == "SET":
-            self._judge_set(request.message, reply)
+            self._judge_set(request, reply)
         else:
             self._judge_state(request, reply.fields.get("state", "unknown"), now_s)
 
@@ -222,7 +265,7 @@ class ExoLink:
         elif watchdog_ms <= 0:
             cause = "The controller states no watchdog_ms. Mend its firmware."
         else:
-            self._ready = True
+            self._ready, self._watchdog_s = True, watchdog_ms / 1000
             self._ping_s = min(_LONGEST_PING_S, watchdog_ms / 4000)
             self._detail = f"{reply.fields.get('name', 'controller')} on {self._connection.name}"
             self._reports.append(Up(self._detail))
@@ -230,8 +273,8 @@ class ExoLink:
         self._hello_until_s = now_s + HELLO_S
         self._reports.append(Down(cause))
 
-    def _judge_set(self, sent: Message, reply: Message) -> None:
-        for name, text in sent.fields.items():
+    def _judge_set(self, request: _Request, reply: Message) -> None:
+        for name, text in request.message.fields.items():
             stored = parse_number(reply.fields.get(name))
             if stored is None or not same_as_float32(float(text), stored):
                 self._reports.append(
@@ -241,11 +284,13 @@ class ExoLink:
                     )
                 )
                 return
-        self._expected = "assist"
+        self._expected, self._assisting_s = "assist", request.first_sent_s
         self._reports.append(Applied())
 
     def _judge_state(self, request: _Request, state: str, now_s: float) -> None:
         if state == self._expected:
+            # A repeated number gets the old reply, so it speaks only for when it was first asked.
+            self._assisting_s = request.first_sent_s
             if self._faulted:
                 self._faulted = False
                 self._reports.append(Up(self._detail))
@@ -253,15 +298,25 @@ class ExoLink:
                 self._reports.append(Stopped())
             elif request.confirms:
                 self._reports.append(Held())
+            elif request.withheld:
+                self._release(request, request.withheld, now_s)
         elif state == "fault":
             self._faulted = True
             self._reports.append(Down("The controller reports a fault. Check the device."))
         elif state == "idle":
-            self._reports.append(Fault("The controller went idle: it rebooted or timed out."))
+            self._reports.append(Fault(_WENT_IDLE))
         else:
             self._reports.append(Fault(f'The controller is in state "{state}" unasked.'))
             if request.message.word == "STOP":
                 self._start_over(now_s)
+
+    def _release(self, ping: _Request, withheld: Message, now_s: float) -> None:
+        # An answer too old to go by counts as a lost one, unless a resend has counted it already.
+        slow = ping.sent_s == ping.first_sent_s and not self._surely_assists(now_s)
+        if ping.resends + slow > RESENDS:
+            self._give_up(ping, now_s)
+        else:
+            self._set(withheld, now_s, ping.resends + slow)
 
     def _start_over(self, now_s: float) -> None:
         """The device will not stop. End the heartbeat, and greet it, which also makes it idle."""

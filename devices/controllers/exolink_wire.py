@@ -8,6 +8,8 @@ from decimal import Decimal
 from typing import NamedTuple
 
 LAST_SEQUENCE = 65535
+# The code that refuses a SET after a boot, a time-out or a fault, until HELLO or STOP.
+RESTARTED = "restarted"
 _LINE = re.compile(rb"([0-9]{1,5}) ([A-Z]+)((?: [!-)+-<>-~]+=[!-)+-~]*)*)\*([0-9A-F]{4})")
 
 

@@ -25,13 +25,13 @@ class Manual:
         return reports
 
     def apply(self, values: Mapping[str, float], now_s: float) -> None:
-        self._reports.append(Applied())
+        self._reports.append(Applied(confirmed=False))
 
     def confirm(self, now_s: float) -> None:
         self._reports.append(Held())
 
     def stop(self, now_s: float) -> None:
-        self._reports.append(Stopped())
+        self._reports.append(Stopped(confirmed=False))
 
     def close(self) -> None:
         """There is nothing to release."""

@@ -107,22 +107,27 @@ class SerialText(OneWayLink):
     def _forget(self) -> None:
         self._lines = LineSplitter()
         self._awaited: _Awaited | None = None
+        # Earlier commands whose replies may still come, and must not pass for the awaited one's.
+        self._unanswered: list[_Awaited] = []
         self._heard = "nothing"
 
     def _send_values(self, values: Mapping[str, float], now_s: float) -> None:
         if rounding := self._settings.rounding(values):
             self._reports.append(Fault(rounding))
             return
+        line = _filled(self._settings.line, values)
         reply = _filled(self._settings.reply or "", values)
-        self._send(
-            _Awaited(_filled(self._settings.line, values), reply, now_s + REPLY_S, Applied(), False)
-        )
+        # A line that was lost long ago must not swallow the reply to each later one.
+        self._unanswered = [c for c in self._unanswered if now_s < c.until_s]
+        self._send(_Awaited(line, reply, now_s + REPLY_S, Applied(bool(reply)), False))
 
     def _send_stop(self, now_s: float, greeting: bool) -> None:
-        reply = self._settings.stop_reply or ""
-        self._send(_Awaited(self._settings.stop_line, reply, now_s + REPLY_S, Stopped(), greeting))
+        line, reply = self._settings.stop_line, self._settings.stop_reply or ""
+        self._send(_Awaited(line, reply, now_s + REPLY_S, Stopped(bool(reply)), greeting))
 
     def _send(self, command: _Awaited) -> None:
+        if self._awaited and self._awaited.sent != command.sent:
+            self._unanswered.append(self._awaited)
         self._awaited = None
         self._read()  # What came before the command is no answer to it.
         if not self._connection.write((command.sent + self._settings.ending).encode()):
@@ -136,6 +141,8 @@ class SerialText(OneWayLink):
 
     def _succeed(self, command: _Awaited) -> None:
         self._awaited, self._holding = None, isinstance(command.outcome, Applied)
+        if command.reply:  # Replies come in order.
+            self._unanswered.clear()
         if command.greeting:
             self._greeted()
         else:
@@ -149,6 +156,7 @@ class SerialText(OneWayLink):
                 f'Sent "{command.sent}" and expected "{command.reply}", but heard {self._heard}.'
             )
             if isinstance(command.outcome, Applied):
+                self._unanswered.append(command)
                 self._reports.append(Fault(f"{cause} {_ADVICE}"))
             else:  # Torque may be on: keep Resume shut, and keep trying to stop.
                 self._ready, self._greet_at_s = False, now_s
@@ -157,9 +165,14 @@ class SerialText(OneWayLink):
     def _read(self) -> None:
         for line in self._lines.feed(self._connection.read().replace(b"\r", b"\n")):
             text = line.decode(errors="replace").strip()
-            if self._awaited and text == self._awaited.reply.strip():
+            if not text:
+                continue
+            if earlier := next((c for c in self._unanswered if text == c.reply.strip()), None):
+                self._unanswered.remove(earlier)
+                self._reports.append(Traffic("reply", text))
+            elif self._awaited and text == self._awaited.reply.strip():
                 self._reports.append(Traffic("reply", text))
                 self._succeed(self._awaited)
-            elif text:
+            else:
                 self._heard = f'"{repr(line[:200])[2:-1]}"'
                 self._reports.append(Traffic("ignored", self._heard[1:-1]))

@@ -20,6 +20,8 @@ MAX_DOUBLES = 184
 # Nothing acknowledges a datagram, so each goes out more than once. A new command ends the repeats.
 COPIES = 3
 _REPEAT_S = 0.02
+# After a stall this long the model may have been stopped, and a copy would restart its torque.
+_STALE_S = 0.2
 # Long enough for "port unreachable" to come back, where the target sends it.
 _REFUSAL_S = 0.3
 _ADVICE = "Check that the model is running, and its host and port."
@@ -32,7 +34,8 @@ class UdpSettings(ControllerSettings):
     stop_packet: list[float] = Field(min_length=1, max_length=MAX_DOUBLES)
 
     def create(self, context: Context) -> "Udp":
-        connection = Connection(UdpTransport(self.host, self.port), context.tap)
+        transport = UdpTransport(self.host, self.port, _packed(self.stop_packet))
+        connection = Connection(transport, context.tap)
         return Udp(connection, self.packet or list(context.parameters), self.stop_packet)
 
     def problems(self, parameters: Mapping[str, tuple[float, float]]) -> list[str]:
@@ -52,12 +55,17 @@ class UdpSettings(ControllerSettings):
         return problems
 
 
+def _packed(doubles: list[float]) -> bytes:
+    return struct.pack(f"<{len(doubles)}d", *doubles)
+
+
 class UdpTransport:
     """A connected socket, so that a refusal from the target shows as an error."""
 
-    def __init__(self, host: str, port: int) -> None:
+    def __init__(self, host: str, port: int, stop: bytes) -> None:
         self.name, self._address = f"{host}:{port} (UDP)", (host, port)
         self._socket: socket.socket | None = None
+        self._stop = stop
 
     def open(self) -> None:
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
@@ -76,8 +84,8 @@ class UdpTransport:
         try:
             self._socket.send(data)
         except ConnectionError:
-            # The error was an earlier datagram's, and this one, perhaps a stop, has not left yet.
-            self._socket.send(data)
+            # The error was an earlier datagram's. A model that is back by now must get no torque.
+            self._socket.send(self._stop)
             raise
 
     def close(self) -> None:
@@ -107,7 +115,7 @@ class Udp(OneWayLink):
         doubles = [values[item] if isinstance(item, str) else item for item in self._packet]
         if self._send(doubles, now_s):
             self._holding = True
-            self._reports.append(Applied())
+            self._reports.append(Applied(confirmed=False))
 
     def _send_stop(self, now_s: float, greeting: bool) -> None:
         if not self._send(self._stop_packet, now_s):
@@ -115,10 +123,10 @@ class Udp(OneWayLink):
         if greeting:
             self._up_at_s = min(self._up_at_s, now_s + _REFUSAL_S)
         else:
-            self._reports.append(Stopped())
+            self._reports.append(Stopped(confirmed=False))
 
     def _send(self, doubles: list[float], now_s: float) -> bool:
-        datagram = struct.pack(f"<{len(doubles)}d", *doubles)
+        datagram = _packed(doubles)
         self._repeats, self._repeat_at_s = [datagram] * (COPIES - 1), now_s + _REPEAT_S
         if sent := self._connection.write(datagram):
             self._reports.append(Traffic("command", " ".join(map(format_number, doubles))))
@@ -126,6 +134,8 @@ class Udp(OneWayLink):
 
     def _listen(self, now_s: float) -> None:
         self._connection.read()
+        if self._holding and now_s > self._repeat_at_s + _STALE_S:
+            self._repeats = []
         if self._repeats and now_s >= self._repeat_at_s:
             self._repeat_at_s = now_s + _REPEAT_S
             self._connection.write(self._repeats.pop())

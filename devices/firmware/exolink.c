@@ -184,6 +184,8 @@ static void set(ExoLink *link, char *pairs) {
     float staged[EXOLINK_MAX_PARAMETERS];
     bool seen[EXOLINK_MAX_PARAMETERS] = {false};
     const char *code = link->state == EXOLINK_FAULT ? "fault" : NULL, *name = NULL;
+    /* A host that has not noticed the loss of torque would take it from zero to full at once. */
+    if (!code && !link->armed) code = "restarted";
     for (char *pair; !code && (pair = next_word(&pairs));) {
         char *text = strchr(pair, '=');
         uint8_t i = 0;
@@ -248,6 +250,7 @@ static void hear_line(ExoLink *link, uint32_t now_ms) {
     /* Stopping twice does no harm, so these two are obeyed even under a repeated number. */
     bool stops = !strcmp(word, "HELLO") || !strcmp(word, "STOP");
     if (stops) go_idle(link);
+    if (stops) link->armed = true;
     if (stops || sequence != link->sequence) obey(link, word, rest);
     link->sequence = (uint16_t)sequence;
     send_reply(link);
@@ -285,12 +288,14 @@ void exolink_receive(ExoLink *link, char byte, uint32_t now_ms) {
 
 void exolink_tick(ExoLink *link, uint32_t now_ms) {
     if (link->state == EXOLINK_ASSIST && now_ms - link->heard_ms >= link->config->watchdog_ms) {
+        link->armed = false;
         go_idle(link);
     }
 }
 
 void exolink_set_fault(ExoLink *link, bool fault) {
     if (!link->config || fault == (link->state == EXOLINK_FAULT)) return;
+    if (fault) link->armed = false;
     link->state = fault ? EXOLINK_FAULT : EXOLINK_IDLE;
     link->config->stop();
 }

@@ -43,6 +43,7 @@ typedef struct {
 typedef struct {
     const ExoLinkConfig *config;
     ExoLinkState state;
+    bool armed; /* The host has sent HELLO or STOP since the last boot, time-out or fault. */
     float values[EXOLINK_MAX_PARAMETERS];
     uint32_t heard_ms;
     char line[EXOLINK_MAX_LINE];
@@ -66,7 +67,8 @@ void exolink_receive(ExoLink *link, char byte, uint32_t now_ms);
 /* Runs the watchdog. Call it on every pass of the main loop. */
 void exolink_tick(ExoLink *link, uint32_t now_ms);
 
-/* While a fault stands, torque is off and SET is refused. Once it is cleared, the device is idle. */
+/* While a fault stands, torque is off and SET is refused. Once it is cleared, the device is idle,
+ * and takes a SET only if the host has sent HELLO or STOP since the fault began. */
 void exolink_set_fault(ExoLink *link, bool fault);
 
 /* Sends one DATA line. */

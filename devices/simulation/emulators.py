@@ -3,7 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 
-from devices.controllers.exolink_wire import Message, decode, encode, format_number, parse_number
+from devices.controllers.exolink_wire import (
+    RESTARTED,
+    Message,
+    decode,
+    encode,
+    format_number,
+    parse_number,
+)
 from devices.lines import LineSplitter
 from devices.metabolics import omnia_wire
 from devices.reports import Reading
@@ -34,7 +41,10 @@ class Emulator(ABC):
 
 
 class EmulatedController(Emulator):
-    """`values` is None at zero torque. `heard` is told each request that is carried out."""
+    """`values` is None at zero torque. `heard` is told each request that is carried out.
+
+    Set `first_firmware` to take a SET even after a boot, a time-out or a fault, as version 1.0 did.
+    """
 
     def __init__(
         self,
@@ -43,7 +53,7 @@ class EmulatedController(Emulator):
     ) -> None:
         super().__init__()
         self.values: dict[str, float] | None = None
-        self.faulty = False
+        self.faulty = self.first_firmware = self._armed = False
         self._limits, self._heard = limits, heard
         self._lines = LineSplitter()
         self._now_s = self._line_s = 0.0
@@ -55,11 +65,12 @@ class EmulatedController(Emulator):
 
     def tick(self, now_s: float) -> None:
         self._now_s = now_s
-        if self.faulty or now_s - self._line_s > _WATCHDOG_MS / 1000:
-            self.values = None
+        if self.values and (self.faulty or now_s - self._line_s > _WATCHDOG_MS / 1000):
+            self.values, self._armed = None, False
 
     def reboot(self) -> None:
-        self.values, self._last = None, None
+        self.values, self._last, self._armed = None, None, False
+        self._lines = LineSplitter()
         self._send(b"emulator ready\n")
 
     def send_telemetry(self, channels: Mapping[str, float]) -> None:
@@ -86,7 +97,7 @@ class EmulatedController(Emulator):
         if request.word not in ("HELLO", "STOP", "PING"):
             return "ERR", {"code": "unknown"}
         if request.word != "PING":
-            self.values = None
+            self.values, self._armed = None, True
         if request.word == "HELLO":
             names, watchdog = ",".join(self._limits), str(_WATCHDOG_MS)
             return "OK", {
@@ -100,6 +111,8 @@ class EmulatedController(Emulator):
     def _set(self, fields: Mapping[str, str]) -> tuple[str, dict[str, str]]:
         if self.faulty:
             return "ERR", {"code": "fault"}
+        if not (self._armed or self.first_firmware):
+            return "ERR", {"code": RESTARTED}
         for name in sorted(fields.keys() ^ self._limits.keys()):
             return "ERR", {"code": "unknown" if name in fields else "missing", "name": name[:40]}
         values = {}

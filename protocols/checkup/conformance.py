@@ -81,7 +81,8 @@ _RULES = {
     "Noise": "A line with a wrong CRC, or of over 1024 bytes, is ignored.",
     "Framing": "A line may come in pieces, end in CR LF, and have any number up to 65535.",
     "Heartbeat": "PING keeps the device assisting.",
-    "Watchdog": "With no valid line for watchdog_ms, the device goes idle until the next SET.",
+    "Watchdog": "With no valid line for watchdog_ms, the device goes idle.",
+    "No restart": "After a time-out, as after a boot, SET is refused until HELLO or STOP.",
 }
 
 
@@ -104,6 +105,7 @@ class _Trials:
             "Framing": self._framing,
             "Heartbeat": self._heartbeat,
             "Watchdog": self._watchdog,
+            "No restart": self._no_restart,
         }
 
     def handshake(self) -> None:
@@ -193,8 +195,15 @@ class _Trials:
             self._bench.exchange(_with_wrong_crc(encode(ping)), -1, self._watchdog_s / 4)
         self._state("idle", f"after {1.5 * self._watchdog_s:g} s with no valid line")
         self._state("idle", "again after the watchdog")
-        self._assist()
-        self._state("assist", "after the next SET")
+
+    def _no_restart(self) -> None:
+        for word in "STOP", "HELLO":
+            self._assist()
+            list(self._bench.listen(1.5 * self._watchdog_s))
+            for what in "a time-out just before it", "a time-out and a PING before it":
+                self._refused(what, self._values)
+            self._bench.ask(word)
+            _expect(f"SET after a time-out and {word}", self._bench.ask("SET", self._values), "OK")
 
 
 def _with_wrong_crc(line: bytes) -> bytes:

@@ -147,6 +147,10 @@ class Board:
     def applies(self):
         return ctypes.c_int.in_dll(self.c, "applies").value
 
+    def greeted(self):
+        self.ask("65535 HELLO")
+        return self
+
     def ask(self, body):
         self.write(line(body))
         (reply,) = bodies(self.read())

@@ -20,6 +20,7 @@ FLAWS = {
     "Framing": ("rest[length - 1] == '\\r'", "0"),
     "Heartbeat": ("link->heard_ms = now_ms;", "if (*word == 'S') link->heard_ms = now_ms;"),
     "Watchdog": ("if (!link->spoiled) hear", "link->heard_ms = now_ms; if (!link->spoiled) hear"),
+    "No restart": ("        link->armed = false;\n", ""),
 }
 
 

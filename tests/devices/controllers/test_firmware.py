@@ -17,6 +17,11 @@ from tests.devices.rigs import FIRMWARE, HELLO, Board, bodies, compiled, line
 SET = "SET peak_torque=0.5 peak_time=0.25"
 
 
+@pytest.fixture
+def board(board):
+    return board.greeted()
+
+
 def test_the_specified_conversation(board):
     for request, reply in [
         (b"1 HELLO*7DF0", f"1 {HELLO}*6571".encode()),
@@ -91,6 +96,27 @@ def test_a_fault_stops_and_refuses_until_it_is_cleared(board):
     assert board.ask("5 PING") == "5 OK state=idle"
 
 
+@pytest.mark.parametrize("word", ["HELLO", "STOP"])
+@pytest.mark.parametrize("mishap", ["boot", "time-out", "passing fault"])
+def test_after_losing_torque_it_takes_no_set_until_the_host_knows(board, mishap, word):
+    board.ask(f"1 {SET}")
+    if mishap == "boot":
+        board.c.boot(1000)
+    elif mishap == "time-out":
+        board.sleep(1)
+    else:
+        board.c.set_fault(1)
+        board.c.set_fault(0)
+    assert board.ask(f"2 {SET}") == "2 ERR code=restarted"
+    assert board.ask("3 PING") == "3 OK state=idle"
+    assert board.ask(f"4 {SET}") == "4 ERR code=restarted"
+    assert board.motor is None
+    board.ask(f"5 {word}")
+    board.sleep(5)  # Silence at zero torque is no time-out.
+    board.ask(f"6 {SET}")
+    assert board.motor == [0.5, 0.25]
+
+
 def test_without_a_watchdog_it_answers_nothing(board):
     assert not board.c.boot(0)
     board.write(line(f"1 {SET}"))
@@ -99,7 +125,7 @@ def test_without_a_watchdog_it_answers_nothing(board):
 
 @given(torque=st.floats(0, 1).map(lambda x: round(x, 9)), time=st.floats(0.1, 0.55))
 def test_the_host_accepts_every_read_back(firmware_library, torque, time):
-    board = Board(firmware_library)
+    board = Board(firmware_library).greeted()
     reply = board.ask(f"1 SET peak_torque={format_number(torque)} peak_time={format_number(time)}")
     stored = [float(pair.partition("=")[2]) for pair in reply.split()[2:]]
     assert list(map(same_as_float32, (torque, time), stored)) == [True, True]
@@ -170,9 +196,8 @@ def test_the_sketch_assists_for_one_stride_until_its_watchdog_fires(tmp_path):
     sources = ["main.cpp", "-x", "c", FIRMWARE / "exolink.c"]
     subprocess.run(["g++", f"-I{FIRMWARE}", *sources, "-o", "sketch"], cwd=tmp_path, check=True)
     pairs = "peak_torque=0.5 peak_time=0.5 rise_time=0.25 fall_time=0.125"
-    run = subprocess.run(
-        tmp_path / "sketch", input=line(f"1 SET {pairs}"), capture_output=True, check=True
-    )
+    said = line("9 HELLO") + line(f"1 SET {pairs}")
+    run = subprocess.run(tmp_path / "sketch", input=said, capture_output=True, check=True)
     assert f"1 OK {pairs}" in bodies(run.stdout)
     assert "0 DATA torque=0.5" in bodies(run.stdout)
     assert list(map(int, run.stderr.split())) == list(range(251, 625))

@@ -1,6 +1,8 @@
 """serial-text, udp and manual."""
 
+import socket
 import struct
+import sys
 
 import pytest
 
@@ -48,7 +50,7 @@ def test_serial_text_over_a_real_port(pty):
     link.confirm(0)
     link.stop(0)
     pty.expect(b"v0,0!\r\n")
-    assert of(Held | Stopped, link.poll(0)) == [Held(), Stopped()]
+    assert of(Held | Stopped, link.poll(0)) == [Held(), Stopped(confirmed=False)]
     pty.unplug()
     until(link, Down, now_s=0)
     link.close()
@@ -82,6 +84,46 @@ def test_an_unanswered_stop_is_repeated_until_it_is_answered():
     assert wire.sent() == b"v0,0!\n" * 2
     wire.incoming = b"off\n"
     assert of(Up, link.poll(1.2))
+
+
+@pytest.mark.parametrize("replies", [{}, {"reply": "off", "stop_reply": "off"}])
+def test_only_an_expected_reply_confirms(replies):
+    link, wire = scripted(**replies)
+    reports = []
+    for command in lambda: link.apply(VALUES, 0), lambda: link.stop(0):
+        command()
+        wire.incoming = b"off\n"
+        reports += of(Applied | Stopped, link.poll(0))
+    assert reports == [Applied(bool(replies)), Stopped(bool(replies))]
+
+
+@pytest.mark.parametrize("stop_s", [0.1, 1.5])
+@pytest.mark.parametrize("hangs", [True, False])
+def test_a_late_reply_to_the_values_does_not_confirm_a_stop(stop_s, hangs):
+    link, wire = scripted(reply="off", stop_reply="off")
+    link.apply(VALUES, 0)
+    link.poll(stop_s)
+    link.stop(stop_s)
+    wire.incoming = b"off\n" if hangs else b"off\noff\n"
+    (report,) = of(Stopped | Down, link.poll(stop_s + 1))
+    assert isinstance(report, Down if hangs else Stopped)
+
+
+def test_a_lost_line_does_not_spoil_the_next():
+    link, wire = scripted(reply="ok")
+    link.apply(VALUES, 0)
+    assert of(Fault, link.poll(1))
+    link.stop(1)
+    link.apply(VALUES, 2)
+    wire.incoming = b"ok\n"
+    assert of(Applied, link.poll(2))
+
+
+def test_a_hand_confirms_nothing():
+    link = ManualSettings(kind="manual").create(Context(NAMES))
+    link.apply(VALUES, 0)
+    link.stop(0)
+    assert link.poll(0)[1:] == [Applied(confirmed=False), Stopped(confirmed=False)]
 
 
 def test_a_template_never_rounds_silently():
@@ -136,11 +178,43 @@ def test_udp_over_loopback(udp_target):
     assert received(3) == [(0, 0.5, 0)] * 3
     link.apply(VALUES, 1)
     link.confirm(1)
-    assert of(Applied | Held, link.poll(1.1)) == [Applied(), Held()]
+    assert of(Applied | Held, link.poll(1.1)) == [Applied(confirmed=False), Held()]
     link.stop(1.1)
     link.close()
     # The stop ends the repeats of the values, and gets all its own.
     assert received(5) == [(1, 0.45, 0.5)] * 2 + [(0, 0.5, 0)] * 3
+
+
+def udp_in_use(target):
+    link = udp_settings(target.getsockname()[1]).create(Context(NAMES))
+    until(link, Traffic, now_s=0)
+    assert of(Up, [*link.poll(0.5), *link.poll(1)])
+    assert [target.recv(100) for _ in range(3)] == [bytes(16)] * 3
+    return link
+
+
+def test_udp_sends_no_copy_of_the_values_after_a_stall(udp_target):
+    link = udp_in_use(udp_target)
+    link.apply(VALUES, 1)
+    link.poll(2)
+    link.stop(2)
+    assert of(Stopped, link.poll(2)) == [Stopped(confirmed=False)]
+    assert [udp_target.recv(100) for _ in range(2)] == [struct.pack("<2d", 0.5, 0.45), bytes(16)]
+    link.close()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux reports a refusal on sending")
+def test_udp_gives_a_model_that_has_restarted_no_torque(udp_target):
+    link, address = udp_in_use(udp_target), udp_target.getsockname()
+    udp_target.close()
+    link.apply(VALUES, 1)
+    with socket.socket(type=socket.SOCK_DGRAM) as restarted:
+        restarted.bind(address)
+        restarted.settimeout(30)
+        link.apply(VALUES, 1)
+        assert restarted.recv(100) == bytes(16)
+    assert of(Down, link.poll(1))
+    link.close()
 
 
 def test_udp_notices_a_model_that_is_not_running(udp_target):
