@@ -1,23 +1,49 @@
 """How a session's state and conditions read, the same in the terminal, window and report."""
 
 import math
-import re
 from collections.abc import Sequence
 
 from devices.files.cells import number
 from protocols.analysis.blinding import HIDDEN
+from protocols.analysis.history import at_bounds, is_emulated, is_played_back
+from protocols.analysis.series import optimization_series
+from protocols.analysis.validation import was_rejected
 from protocols.file.protocol import Protocol
 from protocols.file.tables import Parameter
 from protocols.record import Record
 from protocols.record.events import Condition, Health, State
+from protocols.record.events import printable as printable
 from protocols.record.schedule import measured_s
 
-_CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+
+def counted(count: int, noun: str, verb: str = "") -> str:
+    """As "1 fault" or "2 faults"; the verb "was" follows suit."""
+    words = (noun, verb) if count == 1 else (noun and f"{noun}s", verb and "were")
+    return " ".join(filter(None, (str(count), *words)))
 
 
-def printable(text: str) -> str:
-    """Without the control characters that a terminal would obey."""
-    return _CONTROLS.sub(" ", text)
+def stand_ins(record: Record) -> list[str]:
+    """What in the session was not real."""
+    if record.simulated:
+        return ["The participant and the devices were simulated."]
+    facts = {
+        "The controller was an emulator, not a real device.": is_emulated(record),
+        "Measurements were played back from a file, not taken from the participant.": (
+            is_played_back(record)
+        ),
+    }
+    return [sentence for sentence, holds in facts.items() if holds]
+
+
+def recommendation_caveats(record: Record) -> list[str]:
+    if was_rejected(record, record.recommendation):
+        return ["The participant rejected this setting as uncomfortable. Do not use it."]
+    if not len(optimization_series(record).minutes):
+        return ["Nothing was optimized: these are the start values."]
+    return [
+        f"{name} sits at its {side}, so the best value may lie beyond the range searched."
+        for name, side in at_bounds(record).items()
+    ]
 
 
 def value_text(parameter: Parameter, value: float) -> str:
@@ -89,7 +115,7 @@ def _has_reconnected(record: Record) -> bool:
 def torque_label(protocol: Protocol) -> str:
     peaks = {profile.peak_torque for profile in protocol.torque_profiles}
     units = {p.unit for p in protocol.parameters if p.name in peaks and p.unit}
-    return f"Torque ({units.pop()})" if len(units) == 1 else "Torque"
+    return printable(f"Torque ({units.pop()})") if len(units) == 1 else "Torque"
 
 
 def rating_in(text: str) -> float | None:

@@ -11,12 +11,18 @@ from devices import InputError
 if TYPE_CHECKING:
     from protocols.record import Record
 
+_BLINDED = "blinded until it is finished. To reveal it now, add --unblind."
+
 SessionFile = Annotated[Path, typer.Argument(help="The session's .h5 file.")]
+Unblind = Annotated[
+    bool, typer.Option("--unblind", help="Reveal a blinded validation that is unfinished.")
+]
 
 
 def show(
     session: SessionFile,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    unblind: Unblind = False,
 ) -> None:
     """Sum up a session: finished, interrupted or running."""
     from app.wording import printable
@@ -27,27 +33,28 @@ def show(
     found = inspect_session(session)
     file = "running" if is_locked(found.path) else "closed" if found.is_closed else "interrupted"
     if as_json:
-        typer.echo(json.dumps({**summary(found.record), "file": file}, indent=2))
+        typer.echo(json.dumps({**summary(found.record, unblind), "file": file}, indent=2))
         return
-    typer.echo(printable(describe(found.record)))
+    typer.echo(printable(describe(found.record, unblind)))
     if file != "closed":
         advice = f" To go on: exoloop resume {session}" if file == "interrupted" else ""
         typer.echo(f"This session is {file}.{advice}")
 
 
-def describe(record: "Record") -> str:
+def describe(record: "Record", unblind: bool = False) -> str:
     from app import wording
-    from protocols.analysis.blinding import HIDDEN, is_blinded
+    from protocols.analysis.history import incidents
     from protocols.analysis.stopping import movement
-    from protocols.analysis.summary import clock_text, remarks, summary
+    from protocols.analysis.summary import clock_text, summary
     from protocols.analysis.validation import validate
 
-    facts, protocol = summary(record), record.protocol
+    facts, protocol = summary(record, unblind), record.protocol
     statuses = ", ".join(f"{count} {status}" for status, count in facts["statuses"].items())
     width = max(map(len, protocol.names))
-    result = HIDDEN if is_blinded(record) else validate(record)
+    result = _BLINDED if facts["blinded"] else validate(record)
     lines = [
         f"{'SIMULATED: ' if record.simulated else ''}{protocol.name}, {protocol.participant.id}",
+        *([] if record.simulated else wording.stand_ins(record)),
         f"Started {facts['started_utc'][:16].replace('T', ' ')} UTC; "
         f"{'complete' if facts['complete'] else 'not complete'}",
         f"{facts['strategy']}: {wording.budget_text(record)}, {facts['generations']} generations",
@@ -57,11 +64,12 @@ def describe(record: "Record") -> str:
             f"  {p.name:{width}}  {wording.value_text(p, value)} {p.unit}"
             for p, value in zip(protocol.parameters, record.recommendation, strict=True)
         ),
+        *(f"  {caveat}" for caveat in wording.recommendation_caveats(record)),
         *([f"  {moved}"] if (moved := movement(record)) else []),
         f"Validation: {result or 'none, so no benefit is claimed'}",
         *(
             f"{clock_text(remark.time_s)} {remark.kind}: {remark.text}"
-            for remark in remarks(record, "fault", "warning", "note")
+            for remark in incidents(record)
         ),
     ]
     return "\n".join(lines)
@@ -107,37 +115,55 @@ def replay(
 
 def _side_by_side(record: "Record", tau_s: float | None, window_s: float | None) -> None:
     from app.wording import condition_name, cost_text
+    from protocols.analysis.blinding import HIDDEN, concealed
     from protocols.estimation.costs import Estimator
     from protocols.session.verify import reestimate
 
-    own = Estimator.of(record.protocol)
+    record, own = concealed(record), Estimator.of(record.protocol)
     other = Estimator(own.kind, tau_s or own.tau_s, window_s or own.window_s)
     typer.echo(f"{'Condition':30}{'As logged':16}Estimated anew")
     for was, now in zip(record.conditions, reestimate(record, other), strict=True):
         costs = [cost_text(row.cost, row.cost_sd) or row.status for row in (was, now)]
+        if was.label == HIDDEN:
+            costs = [HIDDEN, HIDDEN]
         typer.echo(f"{was.index + 1:3} {condition_name(was):26}{costs[0]:16}{costs[1]}")
 
 
 def export(
-    session: SessionFile, out: Annotated[Path, typer.Option(help="The folder to write to.")]
+    session: SessionFile,
+    out: Annotated[Path, typer.Option(help="The folder to write to.")],
+    unblind: Unblind = False,
 ) -> None:
     """Write a session as CSV tables and a MATLAB file."""
     from protocols.storage.export import export_session
     from protocols.storage.reading import inspect_session
 
-    written = export_session(inspect_session(session), out)
+    found = inspect_session(session)
+    written = export_session(found, out, unblind)
     typer.echo(f"Wrote {', '.join(path.name for path in written)} in {out}")
+    _mention_blinding(found.record, unblind)
 
 
 def report(
-    session: SessionFile, out: Annotated[Path, typer.Option(help="The HTML file to write.")]
+    session: SessionFile,
+    out: Annotated[Path, typer.Option(help="The HTML file to write.")],
+    unblind: Unblind = False,
 ) -> None:
     """Write a session's report: one page that needs no other file."""
     from app.report.page import write_report
     from protocols import read_session
 
-    write_report(read_session(session), out)
+    record = read_session(session)
+    write_report(record, out, unblind)
     typer.echo(f"Wrote {out}")
+    _mention_blinding(record, unblind)
+
+
+def _mention_blinding(record: "Record", unblind: bool) -> None:
+    from protocols.analysis.blinding import is_blinded
+
+    if is_blinded(record) and not unblind:
+        typer.echo(f"The validation is left out: it is {_BLINDED}")
 
 
 def calibrate(

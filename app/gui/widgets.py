@@ -17,6 +17,8 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from protocols.record.events import printable
+
 Box = TypeVar("Box", bound=QBoxLayout)
 # A widget or layout; one with its stretch; or None, for empty stretch.
 Part = QWidget | QLayout | tuple[QWidget | QLayout, int] | None
@@ -51,7 +53,7 @@ def restyle(widget: QWidget, name: str, value: str) -> None:
 
 def literal(text: str) -> str:
     """For tooltips and plot titles, which Qt always reads as markup."""
-    return f"<span>{html.escape(text)}</span>" if text else ""
+    return f"<span>{html.escape(printable(text))}</span>" if text else ""
 
 
 def row(*parts: Part) -> QHBoxLayout:

@@ -9,10 +9,10 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from app.wording import torque_label
+from app.wording import printable, torque_label
 from protocols.analysis.series import Series, optimization_series
 from protocols.analysis.validation import Validation, validate
-from protocols.file.torque import STRIDE, torque_curve
+from protocols.file.torque import STRIDE, drawable_profiles, torque_curve
 from protocols.record import Record
 
 _BLUE, _INK, _RED = "#2f7fc9", "#1b2733", "#c9372c"
@@ -35,7 +35,7 @@ def figures(record: Record) -> dict[str, bytes]:
             drawn |= {"course": _course(record, series), "parameters": _parameters(record, series)}
         if validation:
             drawn["validation"] = _validation(validation)
-        if record.protocol.torque_profiles:
+        if drawable_profiles(record.protocol):
             drawn["torque"] = _torque(record)
         return {name: _svg(figure) for name, figure in drawn.items()}
 
@@ -50,7 +50,7 @@ def _course(record: Record, series: Series) -> Figure:
     figure = Figure((8, 2.8), layout="constrained")
     costs, times = figure.subplots(1, 2, width_ratios=[3, 2])
     costs.errorbar(series.minutes, series.cost, series.sd, fmt="o", ms=3.5, lw=0.8, color=_BLUE)
-    costs.set(xlabel=_MINUTES, ylabel=f"Cost ({record.protocol.cost.units})")
+    costs.set(xlabel=_MINUTES, ylabel=printable(f"Gross cost ({record.protocol.cost.units})"))
     times.plot(series.minutes, series.planned_s / 60, "o", ms=3.5, color=_BLUE)
     times.set(xlabel=_MINUTES, ylabel="Sample time (min)", ylim=(0, series.planned_s.max() / 55))
     return figure
@@ -68,7 +68,7 @@ def _parameters(record: Record, series: Series) -> Figure:
         axes.plot(series.minutes[rejected], values[rejected], "x", color=_RED)
         axes.plot(series.mean_minutes, series.means[:, i], "o-", ms=5, color=_INK, mfc="white")
         margin = 0.06 * (p.max - p.min)
-        axes.set(ylim=(p.min - margin, p.max + margin), ylabel=p.unit)
+        axes.set(ylim=(p.min - margin, p.max + margin), ylabel=printable(p.unit))
         axes.set_title(p.name, fontsize=9)
     figure.supxlabel(_MINUTES, fontsize=9)
     return figure
@@ -82,7 +82,10 @@ def _validation(validation: Validation) -> Figure:
     axes.errorbar(places, percents, halves, fmt="o", ms=7, capsize=4, color=_INK, mfc="white")
     axes.axhline(0, color="grey", lw=0.8)
     axes.set_xticks(places, [c.label for c in contrasts], rotation=90 * (len(contrasts) > 8))
-    axes.set(xlim=(-0.5, len(contrasts) - 0.5), ylabel="Change (%)")
+    axes.set(
+        xlim=(-0.5, len(contrasts) - 0.5),
+        ylabel=f"{'Net' if validation.net else 'Gross'} change (%)",
+    )
     return figure
 
 
@@ -90,13 +93,15 @@ def _torque(record: Record) -> Figure:
     figure = Figure((8, 2.2), layout="constrained")
     axes: Axes = figure.subplots()
     protocol = record.protocol
-    for i, profile in enumerate(protocol.torque_profiles):
-        for values, style, label in (
-            (protocol.start, ":", None),
-            (record.recommendation, "-", profile.name),
-        ):
-            curve = torque_curve(profile, dict(zip(protocol.names, values, strict=True)))
-            axes.plot(100 * STRIDE, curve, style, color=f"C{i}", label=label)
+    lines, profiles = [], drawable_profiles(protocol)
+    for i, profile in enumerate(profiles):
+        start, best = (
+            torque_curve(protocol, profile, x) for x in (protocol.start, record.recommendation)
+        )
+        axes.plot(100 * STRIDE, start, ":", color=f"C{i}")
+        lines += axes.plot(100 * STRIDE, best, color=f"C{i}")
     axes.set(xlabel="Stride (%)", ylabel=torque_label(protocol), xlim=(0, 100))
-    figure.legend(frameon=False, loc="outside right upper")
+    figure.legend(
+        lines, [printable(p.name) for p in profiles], frameon=False, loc="outside right upper"
+    )
     return figure

@@ -10,8 +10,10 @@ from app.report.figures import figures
 from app.report.methods import methods
 from devices import InputError
 from protocols.analysis.baselines import Baselines
+from protocols.analysis.blinding import concealed
+from protocols.analysis.history import condition_number_at, incidents
 from protocols.analysis.stopping import movement
-from protocols.analysis.summary import clock_text, remarks, summary
+from protocols.analysis.summary import clock_text, summary
 from protocols.analysis.validation import validate
 from protocols.file import disk
 from protocols.file.drafts import save_text
@@ -20,21 +22,23 @@ from protocols.record import Record
 _MARK = b'<meta name="generator" content="ExoLoop'
 
 
-def render_report(record: Record) -> str:
+def render_report(record: Record, unblind: bool = False) -> str:
+    record = record if unblind else concealed(record)
     environment = Environment(
         loader=PackageLoader("app.report", "."),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
+        finalize=_printable,
     )
     return environment.get_template("report.html").render(
         record=record,
         protocol=record.protocol,
-        facts=summary(record),
+        facts=summary(record, unblind),
         validation=validate(record),
         movement=movement(record),
         baselines=Baselines(record),
-        remarks=remarks(record, "fault", "warning", "note"),
+        incidents=[(r, condition_number_at(record, r.time_s)) for r in incidents(record)],
         methods=methods(record),
         figures={name: b64encode(svg).decode() for name, svg in figures(record).items()},
         wording=wording,
@@ -42,7 +46,16 @@ def render_report(record: Record) -> str:
     )
 
 
-def write_report(record: Record, path: Path) -> None:
+def _printable(value: object) -> object:
+    """Keeps the type, so that what is already markup is not escaped again."""
+    return (
+        type(value)(wording.printable(value))
+        if isinstance(value, str) and not value.isprintable()
+        else value
+    )
+
+
+def write_report(record: Record, path: Path, unblind: bool = False) -> None:
     """Replaces an earlier report, and no other file."""
     try:
         with disk.patiently(lambda: path.open("rb")) as file:
@@ -52,4 +65,4 @@ def write_report(record: Record, path: Path) -> None:
         pass
     except OSError as error:
         raise InputError(f"{path}: cannot be written ({error.strerror}).") from None
-    save_text(path, render_report(record), replace=True)
+    save_text(path, render_report(record, unblind), replace=True)

@@ -5,28 +5,27 @@ from collections import Counter
 from dataclasses import asdict
 from typing import Any
 
+from protocols.analysis.blinding import is_blinded
+from protocols.analysis.history import at_bounds, is_emulated, remarks, stops
 from protocols.analysis.stopping import movement
-from protocols.analysis.validation import validate
+from protocols.analysis.validation import validate, was_rejected
 from protocols.file.protocol import Protocol
 from protocols.file.tables import OptimizationPhase, RestPhase, ValidationPhase
 from protocols.record import Record
-from protocols.record.events import Remark
 from protocols.record.schedule import is_complete, measured_s
 
 _USUAL_SAMPLE_S = 120
 
 
-def remarks(record: Record, *kinds: str) -> list[Remark]:
-    return [entry for entry in record.entries if isinstance(entry, Remark) and entry.kind in kinds]
-
-
-def summary(record: Record) -> dict[str, Any]:
+def summary(record: Record, unblind: bool = False) -> dict[str, Any]:
     """Plain JSON data; what is unknown is None."""
-    protocol, validation, moved = record.protocol, validate(record), movement(record)
+    protocol, moved, blinded = record.protocol, movement(record), is_blinded(record) and not unblind
+    validation = None if blinded else validate(record)
     facts = {
         "name": protocol.name,
         "participant": protocol.participant.id,
         "simulated": record.simulated,
+        "emulated": is_emulated(record),
         "started_utc": record.visits[0].started_utc,
         "software_version": record.visits[-1].software,
         "days": record.visits[-1].day + 1,
@@ -43,8 +42,12 @@ def summary(record: Record) -> dict[str, Any]:
         "implausible_breaths": int((~record.breaths["used"]).sum()),
         "cost_units": protocol.cost.units,
         "recommendation": dict(zip(protocol.names, record.recommendation, strict=True)),
+        "recommendation_at_bounds": at_bounds(record),
+        "recommendation_rejected": was_rejected(record, record.recommendation),
         "movement": moved and {**asdict(moved), "settled": moved.settled},
         "validation": validation and asdict(validation),
+        "blinded": blinded,
+        "stops": [{"time_s": remark.time_s} for remark in stops(record)],
         **{
             f"{kind}s": [{"time_s": r.time_s, "text": r.text} for r in remarks(record, kind)]
             for kind in ("fault", "warning", "note")

@@ -7,6 +7,7 @@ from enum import StrEnum
 from typing import Any, TypeAlias
 
 FORMAT_VERSION = 2
+_UNPRINTABLE = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _UNSTORABLE = re.compile(r"[\x00\ud800-\udfff]")
 
 
@@ -202,6 +203,11 @@ class Samples:
 
 Entry: TypeAlias = Visit | StateChanged | LinkChanged | TorqueChanged | Remark | OptimizationEnded
 Event: TypeAlias = Entry | Breath | Condition | Generation | Checkpoint | Samples
+
+
+def printable(text: str) -> str:
+    """Without the control characters that a terminal would obey, or that XML forbids."""
+    return _UNPRINTABLE.sub(" ", text)
 
 
 def storable(text: str) -> str:

@@ -105,6 +105,7 @@ def _conditions(record: Record) -> Table:
         **_numbers(rows, float, units, "cost", "cost_sd", "first_cost", "first_cost_sd", "initial"),
         "net_cost": Column(np.array([baselines.net(row) for row in rows], float), units),
         "change_from_zero_torque": Column(np.array(percents, float), "%"),
+        "change_basis": text(map(baselines.basis, rows)),
     }
 
 

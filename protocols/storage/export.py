@@ -10,21 +10,39 @@ from typing import Any
 import numpy as np
 
 from devices import InputError
+from protocols.analysis.blinding import concealed, hidden_from_s
+from protocols.analysis.history import condition_number_at
 from protocols.analysis.summary import summary
 from protocols.analysis.validation import validate
 from protocols.file import disk
+from protocols.record import Record
+from protocols.record.events import printable
 from protocols.storage.columns import Column, Table, tables, text
 from protocols.storage.reading import Found
-from protocols.storage.telemetry import gathered, joined
+from protocols.storage.telemetry import Block, gathered, joined
 
 _MOST_MAT_VALUES = 50_000_000
+_NUMBER = "counted from 1"
+_INDICES = {
+    "conditions": {"condition": "condition", "generation": "generation", "day": "day"},
+    "breaths": {"condition": "condition"},
+    "revisions": {"condition": "condition", "revised_by": "revised_by"},
+    "generations": {"index": "generation"},
+}
 _ABOUT = ("name", "participant", "simulated", "started_utc", "software_version", "strategy", "seed")
 
 
-def export_session(found: Found, folder: Path) -> list[Path]:
+def export_session(found: Found, folder: Path, unblind: bool = False) -> list[Path]:
     """Write the files, replacing only an earlier export of the same session."""
-    record, session_id = found.record, found.record.visits[0].session_id
-    everything = _tables(found)
+    record = found.record if unblind else concealed(found.record)
+    until_s = math.inf if unblind else hidden_from_s(found.record)
+
+    def telemetry() -> Iterator[Block]:
+        for block in gathered(found.telemetry()):
+            if (shown := block["time_s"] < until_s).any():
+                yield {name: values[shown] for name, values in block.items()}
+
+    everything, session_id = _tables(record, unblind), record.visits[0].session_id
     files = {name: folder / f"{name}.csv" for name in [*everything, "telemetry"]}
     others = [folder / "session.mat", folder / "protocol.toml"]
     try:
@@ -38,9 +56,12 @@ def export_session(found: Found, folder: Path) -> list[Path]:
             flat = _flat(table, record.protocol.names)
             rows = list(zip(*(values.tolist() for values in flat.values()), strict=True))
             _write_csv(files[name], list(flat), rows, is_ascii=str(rows).isascii())
-        channels, count = _telemetry_shape(found)
-        _write_csv(files["telemetry"], channels, _telemetry_rows(found, channels), is_ascii=True)
-        _write_mat(others[0], everything, found, 0 < count * len(channels) <= _MOST_MAT_VALUES)
+        channels, count = _telemetry_shape(telemetry())
+        _write_csv(
+            files["telemetry"], channels, _telemetry_rows(telemetry(), channels), is_ascii=True
+        )
+        fits = count * len(channels) <= _MOST_MAT_VALUES
+        _write_mat(others[0], everything, record, list(telemetry()) if fits else [])
         disk.patiently(others[1].write_bytes, record.visits[-1].protocol.encode())
     except OSError as error:
         raise InputError(
@@ -54,8 +75,8 @@ def _read(path: Path) -> str:
     return disk.patiently(path.read_text, encoding="utf-8", errors="replace")
 
 
-def _tables(found: Found) -> dict[str, Table]:
-    record, facts = found.record, summary(found.record)
+def _tables(record: Record, unblind: bool) -> dict[str, Table]:
+    facts = summary(record, unblind)
     parameters, validation = record.protocol.parameters, validate(record)
     contrasts = validation.contrasts if validation else []
     logged = tables(record)
@@ -63,6 +84,7 @@ def _tables(found: Found) -> dict[str, Table]:
         "condition": Column(np.arange(len(record.conditions))),
         **logged["conditions"],
     }
+    _add_screen_numbers(logged, record)
     return {
         "session": {
             "session_id": text([record.visits[0].session_id]),
@@ -71,6 +93,7 @@ def _tables(found: Found) -> dict[str, Table]:
                 for k in _ABOUT
             },
             "cost_units": text([facts["cost_units"]]),
+            **{key: Column(np.array([facts[key]])) for key in ("emulated", "blinded")},
         },
         "parameters": {
             **{key: text(getattr(p, key) for p in parameters) for key in ("name", "unit")},
@@ -87,9 +110,26 @@ def _tables(found: Found) -> dict[str, Table]:
                 key: Column(np.array([getattr(contrast, key) for contrast in contrasts]))
                 for key in ("repeats", "cost", "percent", "low", "high")
             },
+            "change_basis": text(
+                "net" if validation.net else "gross" for _ in contrasts if validation
+            ),
         },
         **logged,
     }
+
+
+def _add_screen_numbers(logged: dict[str, Table], record: Record) -> None:
+    """Beside each index, the number that the window and the report show; NaN where it is -1."""
+    for name, indices in _INDICES.items():
+        table = logged[name]
+        for key, counted in indices.items():
+            table[f"{counted}_number"] = _numbers(table[key].values + 1)
+    during = [condition_number_at(record, entry.time_s) for entry in record.entries]
+    logged["events"]["condition_number"] = _numbers(np.array(during))
+
+
+def _numbers(numbers: np.ndarray) -> Column:
+    return Column(np.where(numbers > 0, numbers, np.nan), _NUMBER)
 
 
 def _flat(table: Table, names: Sequence[str]) -> dict[str, np.ndarray]:
@@ -99,6 +139,8 @@ def _flat(table: Table, names: Sequence[str]) -> dict[str, np.ndarray]:
         if column.per_parameter:
             prefix = "" if key == "parameters" and table.keys().isdisjoint(names) else f"{key}_"
             flat |= {prefix + name: column.values[:, i] for i, name in enumerate(names)}
+        elif column.units == _NUMBER:
+            flat[key] = np.array([int(n) if n > 0 else n for n in column.values.tolist()], object)
         elif column.values.ndim == 1:
             flat[key] = column.values
     return flat
@@ -116,29 +158,35 @@ def _write_csv(
 
 
 def _cell(value: Any) -> Any:
-    if isinstance(value, str):  # A spreadsheet would run these as formulas.
+    if isinstance(value, str):
+        value = (
+            "".join(c if c in "\t\r" else printable(c) for c in value)
+            if not value.isprintable()
+            else value
+        )
+        # A spreadsheet would run these as formulas.
         return f"'{value}" if re.match(r"[\t\r]|\s*[=+@-]", value) else value
     if isinstance(value, float):
         return "" if math.isnan(value) else value
     return int(value)
 
 
-def _telemetry_shape(found: Found) -> tuple[list[str], int]:
+def _telemetry_shape(blocks: Iterable[Block]) -> tuple[list[str], int]:
     channels, count = {"time_s": None}, 0
-    for block in found.telemetry():
+    for block in blocks:
         channels |= dict.fromkeys(block)
         count += len(block["time_s"])
     return list(channels), count
 
 
-def _telemetry_rows(found: Found, channels: list[str]) -> Iterator[list[float]]:
-    for block in gathered(found.telemetry()):
+def _telemetry_rows(blocks: Iterable[Block], channels: list[str]) -> Iterator[list[float]]:
+    for block in blocks:
         absent = np.full(len(block["time_s"]), np.nan)
         yield from np.column_stack([block.get(name, absent) for name in channels]).tolist()
 
 
 def _write_mat(
-    path: Path, everything: dict[str, Table], found: Found, with_telemetry: bool
+    path: Path, everything: dict[str, Table], record: Record, telemetry: list[Block]
 ) -> None:
     from scipy.io import savemat
 
@@ -146,9 +194,9 @@ def _write_mat(
         name: {key: column.values for key, column in table.items()}
         for name, table in everything.items()
     }
-    contents["protocol"] = found.record.visits[-1].protocol
-    if with_telemetry:  # A channel's name need not be a valid field name.
-        block = joined(list(gathered(found.telemetry())))
+    contents["protocol"] = record.visits[-1].protocol
+    if telemetry:  # A channel's name need not be a valid field name.
+        block = joined(telemetry)
         contents["telemetry"] = {
             "time_s": block.pop("time_s"),
             "channels": np.array(list(block), object),

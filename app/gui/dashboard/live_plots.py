@@ -17,7 +17,7 @@ from protocols.analysis.baselines import Baselines
 from protocols.estimation.costs import Estimator
 from protocols.estimation.fits import response
 from protocols.file.protocol import Protocol
-from protocols.file.torque import STRIDE, torque_curve
+from protocols.file.torque import STRIDE, drawable_profiles, torque_curve
 from protocols.record.events import Condition, Status
 
 RECENT_S = 600
@@ -153,7 +153,8 @@ class TimesPlot(ByCondition):
 class TorquePlot(Plot):
     def __init__(self, protocol: Protocol) -> None:
         super().__init__("Torque now (dashed: best)", "Stride (%)", torque_label(protocol))
-        self._protocol, count = protocol, len(protocol.torque_profiles)
+        self._protocol, self._profiles = protocol, drawable_profiles(protocol)
+        count = len(self._profiles)
         colours = [theme.SERIES[i % len(theme.SERIES)] for i in range(count)]
         self._best = [self.line(colour, 2, dashed=True) for colour in colours]
         self.applied = [self.line(colour) for colour in colours]
@@ -164,7 +165,7 @@ class TorquePlot(Plot):
         self.getAxis("bottom").setTicks([[(x, str(x)) for x in (0, 50, 100)]])
         if count > 1:
             legend = self.legend()
-            for item, profile in zip(self.applied, protocol.torque_profiles, strict=True):
+            for item, profile in zip(self.applied, self._profiles, strict=True):
                 legend.addItem(item, literal(profile.name))
         self._drawn: object = None
 
@@ -176,8 +177,6 @@ class TorquePlot(Plot):
                     item.setData(100 * STRIDE, curve)
 
     def _curves(self, values: Sequence[float] | None) -> list[np.ndarray]:
-        profiles = self._protocol.torque_profiles
         if values is None:
-            return [0 * STRIDE for _ in profiles]
-        named = dict(zip(self._protocol.names, values, strict=True))
-        return [torque_curve(profile, named) for profile in profiles]
+            return [0 * STRIDE for _ in self._profiles]
+        return [torque_curve(self._protocol, profile, values) for profile in self._profiles]

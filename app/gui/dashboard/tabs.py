@@ -23,8 +23,10 @@ from app.gui.dashboard.live_plots import (
 from app.gui.dashboard.plot import Plot
 from app.gui.widgets import Table, column, holding, row
 from protocols.analysis.baselines import Baselines
+from protocols.analysis.blinding import concealed
 from protocols.analysis.summary import clock_text
 from protocols.file.protocol import Protocol
+from protocols.file.torque import drawable_profiles
 from protocols.record.events import Entry, LinkChanged, Remark, Samples, Status, Visit
 from protocols.storage.columns import describe, kind_of
 from protocols.storage.telemetry import block_of, joined
@@ -67,7 +69,7 @@ class OverviewTab(Tab):
         super().__init__()
         self.breaths, self.times = BreathsPlot(protocol), TimesPlot()
         self.costs = CostsPlot(protocol, choose)
-        self.torque = TorquePlot(protocol) if protocol.torque_profiles else None
+        self.torque = TorquePlot(protocol) if drawable_profiles(protocol) else None
         top = row((self.breaths, 3), *([(self.torque, 2)] if self.torque else []))
         self.setLayout(column((top, 1), (row((self.costs, 3), (self.times, 2)), 1)))
 
@@ -120,8 +122,16 @@ class ConditionsTab(Tab):
 
     def __init__(self, protocol: Protocol) -> None:
         super().__init__()
-        headings = ["No.", "Condition", "Time", "Status", protocol.cost.units, "Net", "vs zero"]
-        widths = [36, 165, 48, 88, 100, 54, 68] + [14 + 8 * len(n) for n in protocol.names]
+        headings = [
+            "No.",
+            "Condition",
+            "Time",
+            "Status",
+            f"Gross {protocol.cost.units}",
+            "Net",
+            "vs zero",
+        ]
+        widths = [36, 165, 48, 88, 100, 54, 108] + [14 + 8 * len(n) for n in protocol.names]
         self.table = Table([*headings, *protocol.names], widths)
         self.table.setStyleSheet("* { font-size: 13px; }")
         self.breaths = BreathsPlot(protocol)
@@ -134,7 +144,7 @@ class ConditionsTab(Tab):
 
     def draw_progress(self, frame: Frame) -> None:
         rows, parameters = list(frame.record.conditions), frame.record.protocol.parameters
-        baselines = Baselines(frame.record)
+        baselines = Baselines(concealed(frame.record) if frame.blinded else frame.record)
 
         def cells(index: int) -> list[str]:
             row, hidden = rows[index], frame.hides(rows[index])
@@ -146,7 +156,7 @@ class ConditionsTab(Tab):
                 texts += [
                     wording.cost_text(row.cost, row.cost_sd),
                     wording.cost_text(baselines.net(row)),
-                    wording.percent_text(percent),
+                    "" if math.isnan(percent) else f"{percent:+.1f}% {baselines.basis(row)}",
                     *map(wording.value_text, parameters, row.parameters or ()),
                 ]
             return [str(text) for text in texts] + [""] * (7 + len(parameters) - len(texts))

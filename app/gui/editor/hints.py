@@ -46,7 +46,7 @@ HINTS = {
     "conditions": "What to compare. Changes are relative to zero torque.",
     "generic": "The generic setting, such as: peak_torque = 0.5. Empty is the start.",
     "order": "double-reversal is ABCCBA, which cancels a steady drift.",
-    "blinded": "Hide the validation's conditions and costs until the session ends.",
+    "blinded": "Hide the validation's conditions and costs until the session is complete.",
     "noise": "Scales the simulated breaths' noise.",
     "breath_noise": "A cart export, or a folder of them, to take real breath noise from.",
     "adaptation_min": "The simulated participant gets used to the device over this time.",

@@ -11,6 +11,7 @@ from app.gui.dashboard.plot import Plot
 from app.gui.widgets import Table, button, column, label, literal, row
 from app.wording import condition_name, cost_text, percent_text
 from protocols import read_session
+from protocols.analysis.blinding import HIDDEN, is_blinded
 from protocols.analysis.series import optimization_series
 from protocols.analysis.validation import validate
 from protocols.estimation.costs import Estimator
@@ -115,7 +116,6 @@ class OverlayTab(QWidget):
             if name in protocol.names:
                 means = series.means[:, protocol.names.index(name)]
                 self._means.line(colour).setData(series.mean_minutes, means)
-            validation = validate(record)
-            result = str(validation.headline if validation and validation.headline else "none")
+            result = HIDDEN if is_blinded(record) else str(validate(record) or "none")
             rows.append((title, protocol.participant.id, protocol.optimizer.strategy, result))
         self.table.fill_rows(rows)

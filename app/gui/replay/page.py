@@ -39,7 +39,7 @@ class ReplayPage(QWidget):
         self.reestimate, self.overlay = ReestimateTab(record), OverlayTab(path, record)
         if not self._blinded:
             self.dashboard.tabs.addTab(self.reestimate, "Re-estimate")
-            self.dashboard.tabs.addTab(self.overlay, "Overlay")
+        self.dashboard.tabs.addTab(self.overlay, "Overlay")
         for other in overlaid:
             self.overlay.add(other)
             self.dashboard.tabs.setCurrentWidget(self.overlay)
