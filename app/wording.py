@@ -41,7 +41,7 @@ def recommendation_caveats(record: Record) -> list[str]:
     if not len(optimization_series(record).minutes):
         return ["Nothing was optimized: these are the start values."]
     return [
-        f"{name} sits at its {side}, so the best value may lie beyond the range searched."
+        f"{name} sits at or near its {side} bound: the best value may lie beyond it."
         for name, side in at_bounds(record).items()
     ]
 

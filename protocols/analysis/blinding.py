@@ -6,11 +6,12 @@ from dataclasses import replace
 
 from protocols.file.tables import ValidationPhase
 from protocols.record import Record
-from protocols.record.events import Condition, Entry, Remark, StateChanged, TorqueChanged
+from protocols.record.events import Condition, Entry, Remark, State, StateChanged, TorqueChanged
 from protocols.record.schedule import is_complete, is_optimizing
 
 HIDDEN = "blinded"
 _TRAFFIC = ("command", "reply", "ignored")
+_STOPPED = (State.PAUSED, State.FAULT, State.CLOSING, State.ENDED)
 
 
 def is_blinded(record: Record) -> bool:
@@ -27,6 +28,12 @@ def in_validation(record: Record, row: Condition) -> bool:
 
 def is_hidden(record: Record, row: Condition) -> bool:
     return in_validation(record, row) and is_blinded(record)
+
+
+def torque_tells(record: Record) -> bool:
+    """Whether the torque now would give a condition away. After a stop, it must be seen."""
+    is_validating = any(in_validation(record, row) for row in record.conditions[-1:])
+    return is_validating and record.state.state not in _STOPPED
 
 
 def hidden_from_s(record: Record) -> float:

@@ -5,7 +5,7 @@ from bisect import bisect_right
 from protocols.record import Record
 from protocols.record.events import Health, LinkChanged, Remark
 
-_AT_BOUND = 0.01  # Of the range.
+_AT_BOUND = 0.03  # Of the range. A mean of candidates pressed against a bound stays just inside.
 
 
 def remarks(record: Record, *kinds: str) -> list[Remark]:

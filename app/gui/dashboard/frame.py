@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from protocols.analysis.blinding import in_validation
+from protocols.analysis.blinding import in_validation, torque_tells
 from protocols.record import Record
 from protocols.record.events import Condition
 
@@ -24,6 +24,10 @@ class Frame:
 
     def hides(self, row: Condition) -> bool:
         return self.blinded and in_validation(self.record, row)
+
+    @property
+    def hides_torque(self) -> bool:
+        return self.blinded and torque_tells(self.record)
 
     @property
     def shown_conditions(self) -> list[Condition]:

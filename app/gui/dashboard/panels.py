@@ -131,11 +131,11 @@ class ValuesPanel(QFrame):
 
     def draw(self, frame: Frame) -> None:
         record, torque = frame.record, frame.record.torque
-        if (key := (torque, record.recommendation, frame.blinded)) == self._drawn:
+        if (key := (torque, record.recommendation, frame.hides_torque)) == self._drawn:
             return
-        self._drawn, applied = key, None if frame.blinded else torque.values
+        self._drawn, applied = key, None if frame.hides_torque else torque.values
         word = "Torque ON" if torque.values else "Torque off" if torque.confirmed else "Torque off?"
-        self.torque.setText("Blinded" if frame.blinded else word)
+        self.torque.setText("Blinded" if frame.hides_torque else word)
         self.table.fill_rows(
             [
                 (

@@ -77,7 +77,7 @@ class OverviewTab(Tab):
         self.breaths.draw(frame)
         if self.torque:
             self.torque.show_values(frame.record.torque.values, frame.record.recommendation)
-            self.torque.setVisible(not frame.blinded)
+            self.torque.setVisible(not frame.hides_torque)
 
     def draw_progress(self, frame: Frame) -> None:
         self.costs.draw(frame)

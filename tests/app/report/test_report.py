@@ -50,7 +50,7 @@ def test_the_report_shows_stops_faults_days_bounds_and_an_emulator(words):
         "2 days · 1 STOP, 1 fault",
         "3 operator STOP",
         "3 fault No breath.",
-        "peak_torque sits at its max",
+        "peak_torque sits at or near its max bound",
         "-20.0% net",
         "-25.0% gross",
         "Gross change",
