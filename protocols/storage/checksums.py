@@ -13,6 +13,7 @@ import json
 import os
 import subprocess
 import sys
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -57,9 +58,8 @@ def add_checksums(file: h5py.File) -> None:
 def set_attribute(file: h5py.File, key: str, value: Any) -> None:
     """Change an attribute of the root, and its checksum."""
     file.attrs.modify(key, value)
-    if CHECKSUMS in file:
-        with contextlib.suppress(ValueError):  # They are damaged, and stay so.
-            _store(file, _stored(file) | {f"/@{key}": _checksum(_pieces(file, f"/@{key}"))})
+    if _stored(file):
+        _store(file, _stored(file) | {f"/@{key}": _checksum(_pieces(file, f"/@{key}"))})
 
 
 def seal(raw: BinaryIO) -> None:
@@ -106,7 +106,11 @@ def _store(file: h5py.File, checksums: dict[str, str]) -> None:
 
 
 def _stored(file: h5py.File) -> dict[str, str]:
-    return dict(json.loads(file[CHECKSUMS][()]))
+    """Empty where they are absent or illegible."""
+    try:
+        return dict(json.loads(file[CHECKSUMS][()]))
+    except (KeyError, ValueError, TypeError):
+        return {}
 
 
 def _pieces(file: h5py.File, part: str) -> Iterator[Any]:
@@ -152,44 +156,44 @@ def _examine_elsewhere(path: Path) -> Verdict:
 
 
 def _examine_here(path: Path, stall_s: float | None) -> Verdict:
-    def watched(pieces: Iterator[Any]) -> Iterator[Any]:
-        for piece in pieces:
-            if stall_s:  # This watchdog needs neither the GIL nor a living parent.
-                faulthandler.dump_traceback_later(stall_s, exit=True)
+    def progress() -> None:
+        if stall_s:  # This watchdog needs neither the GIL nor a living parent.
+            faulthandler.dump_traceback_later(stall_s, exit=True)
+
+    def read(part: str) -> Iterator[Any]:
+        # No true shape has more values than the file has bytes.
+        if part in file and file[part].size > file_bytes:
+            raise ValueError(f"{part} claims {file[part].size} values")
+        for piece in _pieces(file, part):
+            progress()
             yield piece
 
-    def checksum(part: str) -> str:
-        # No true shape has more values than the file has bytes.
-        if part in file and file[part].size > path.stat().st_size:
-            raise ValueError(f"{part} claims {file[part].size} values")
-        return _checksum(watched(_pieces(file, part)))
-
-    def differs(part: str, wanted: str) -> bool:
+    def differs(part: str) -> bool:
         try:
-            return checksum(part) != wanted
+            return _checksum(read(part)) != wanted[part]
         except KeyError:
             return True
 
-    def touch(name: str, item: Any) -> None:
-        """Read what has no checksum. A lab's own data may be of kinds that h5py cannot read."""
+    def try_unchecked(name: str, item: Any) -> None:
+        """A lab's own data may be of kinds that h5py cannot read, and only its text can hang."""
+        progress()
         is_ours = not wanted and name.partition("/")[0] in _FORMAT_1_PARTS
         with contextlib.suppress(*([] if is_ours else [Exception])):
-            list(watched(item.attrs[key] for key in item.attrs))
-            if isinstance(item, h5py.Dataset) and name not in wanted and item.size:
-                if is_ours and item.size > path.stat().st_size:
-                    raise ValueError(f"{name} claims {item.size} values")
-                if (is_ours or item.dtype.hasobject) and item.size <= path.stat().st_size:
-                    for _ in watched(_pieces(file, name)):
-                        pass
+            dict(item.attrs)
+            is_unread = isinstance(item, h5py.Dataset) and name not in wanted and item.size
+            if is_unread and (is_ours or item.dtype.hasobject):
+                deque(read(name), maxlen=0)
 
     try:
+        progress()
+        file_bytes = path.stat().st_size
         with path.open("rb") as raw, h5py.File(raw, "r") as file:
-            wanted = _stored(file) if CHECKSUMS in file else {}
-            altered = [part for part, value in wanted.items() if differs(part, value)]
+            wanted = _stored(file)
+            altered = [part for part in wanted if differs(part)]
             if not wanted and file.attrs.get("format_version", 1) != 1:
                 altered = [CHECKSUMS]
-            touch("/", file)
-            file.visititems(touch)
+            try_unchecked("/", file)
+            file.visititems(try_unchecked)
             return Verdict(altered=altered)
     except Exception as error:  # Damage shows as almost any exception.
         return Verdict(str(error)[:200] or type(error).__name__)
@@ -197,5 +201,4 @@ def _examine_here(path: Path, stall_s: float | None) -> Verdict:
 
 if __name__ == "__main__":
     print(_STARTED, flush=True)
-    faulthandler.dump_traceback_later(float(sys.argv[2]), exit=True)
     print(json.dumps(asdict(_examine_here(Path(sys.argv[1]), float(sys.argv[2])))))

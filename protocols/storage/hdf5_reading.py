@@ -56,13 +56,14 @@ def read_hdf5(path: Path) -> Stored:
         about, record = file.attrs, _record(file)
         count, closed = int(about["event_count"]), bool(about["closed"])
         stored = Stored(record, about["session_id"], count, closed, fingerprint(record))
-    if altered and path.stem.lower().endswith(_UNCHECKED):
+    if altered and _is_unchecked(path):
         text = f"This file was opened unchecked, though {_changes(altered)}."
         record.add(Remark(record.time_s, "warning", text))
     elif altered:
         error = AlteredError(
             f"{path}: is damaged or was edited: {_changes(altered)}. Copy it again from where it "
-            f"came. To use it as it is, name a copy {path.stem}{_UNCHECKED}{path.suffix}."
+            f"came. To use it as it is, name a copy {path.stem}{_UNCHECKED}{path.suffix}, and any "
+            "journal's files to match."
         )
         error.record = record
         raise error
@@ -70,7 +71,10 @@ def read_hdf5(path: Path) -> Stored:
 
 
 def hdf5_telemetry(path: Path) -> Iterator[Block]:
-    with _opened(path) as (file, _):
+    with _opened(path) as (file, altered):
+        # It may have changed since its record was read, and must not get fresh checksums.
+        if any(part.startswith("telemetry/") for part in altered) and not _is_unchecked(path):
+            raise _damaged(path, _changes(altered))
         group = file["telemetry"]
         for first in range(0, len(group["time_s"]), BLOCK_ROWS):
             yield {name: column[first : first + BLOCK_ROWS] for name, column in group.items()}
@@ -95,12 +99,14 @@ def _opened(path: Path) -> Iterator[tuple[h5py.File, list[str]]]:
             with h5py.File(raw, "r") as file:
                 _check_format(path, file)
                 yield file, altered
-        except InputError as error:
-            if str(error).startswith(f"{path}: "):
+        except Exception as error:  # Damage shows as almost any exception.
+            if isinstance(error, InputError) and str(error).startswith(f"{path}: "):
                 raise
             raise _damaged(path, _changes(altered) if altered else str(error)) from error
-        except Exception as error:  # Damage shows as almost any exception.
-            raise _damaged(path, _changes(altered) if altered else str(error)) from error
+
+
+def _is_unchecked(path: Path) -> bool:
+    return path.stem.lower().endswith(_UNCHECKED)
 
 
 def _damaged(path: Path, cause: str) -> InputError:

@@ -19,10 +19,10 @@ def fingerprint(record: Record) -> str:
     return digest.hexdigest()
 
 
-def extends(journal: Contents, record: Record) -> bool:
-    """Whether the journal began where this record ends."""
+def extends(journal: Contents, record: Record, as_stored: str) -> bool:
+    """Whether the journal began where the record ends, whose fingerprint is `as_stored`."""
     if journal.extends is not None:
-        return journal.extends == fingerprint(record)
+        return journal.extends == as_stored
     # Version 1 named no file, so its first events have to fit.
     events = [event for _, event in journal.events]
     visit = next((event for event in events if isinstance(event, Visit)), None)

@@ -73,7 +73,15 @@ def find_session(path: Path) -> Found:
     if journal and not journal.follows and not (path.exists() and path.stat().st_size):
         stored = Stored(Record(), journal.session_id, 0, closed=False)
     else:
-        stored = read_hdf5(path)
+        try:
+            stored = read_hdf5(path)
+        except InputError as error:
+            if not journal or journal.follows:
+                raise
+            raise InputError(
+                f"{error} Or move it to another folder: {journal_path(path).name} holds a session "
+                "from its start, and is then read by itself under this name."
+            ) from error
     merged, stranger = stored.event_count, None
     if journal and not _belongs(journal, stored):
         journal, stranger = None, _stranger(path)
@@ -100,7 +108,7 @@ def _belongs(journal: Contents, stored: Stored) -> bool:
     if journal.session_id != stored.session_id:
         return False
     if journal.follows == stored.event_count:
-        return not journal.follows or lineage.extends(journal, stored.record)
+        return not journal.follows or lineage.extends(journal, stored.record, stored.fingerprint)
     return journal.last <= stored.event_count and lineage.is_within(journal, stored.record)
 
 
