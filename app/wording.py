@@ -87,7 +87,7 @@ def torque_text(record: Record) -> str:
     """What is known of the torque, for the operator who has to act on it."""
     if record.torque.values is not None:
         return "Torque is on."
-    if not record.simulated and record.protocol.controller.kind == "manual":
+    if not record.simulated and record.protocol.controller.set_by_hand:
         return "Switch the device off by hand."
     if record.torque.confirmed:
         return "Torque is off."

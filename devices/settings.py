@@ -3,8 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import ClassVar
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
 
 class Table(BaseModel):
@@ -16,8 +17,24 @@ class Table(BaseModel):
 
 
 class LinkSettings(Table):
+    """Nothing outside the registry goes by `kind`: a driver states here what others must know."""
+
+    # What the rig check says to try when the link does not come up.
+    link_advice: ClassVar[str] = ""
+
     kind: str
     raw_log: bool = False
+
+    @property
+    def connects_within_s(self) -> float:
+        return 10.0
+
+
+class SerialSettings(LinkSettings):
+    link_advice = "Close any program that holds the port, and compare baud with the device's."
+
+    port: str = Field(min_length=1)
+    baud: int = Field(115200, gt=0)
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 from devices.reports import Report
 from devices.settings import Context, LinkSettings
@@ -11,11 +11,18 @@ from devices.settings import Context, LinkSettings
 
 @dataclass(frozen=True)
 class Traits:
-    """What a link can promise. With `manual`, the operator sets the device and confirms."""
+    """What a link can promise. With `manual`, the operator sets the device and confirms.
+
+    `offered` holds the parameters that the device has named, on a link where it does. The driver
+    answers a command within `answer_s`, and a session that closes waits `stop_s` for its last stop.
+    """
 
     read_back: bool
     watchdog: bool
     manual: bool = False
+    offered: tuple[str, ...] | None = None
+    answer_s: float = 5.0
+    stop_s: float = 1.5
 
     @property
     def caveat(self) -> str:
@@ -54,6 +61,9 @@ class Controller(Protocol):
 
 class ControllerSettings(LinkSettings):
     """The `[controller]` table. A driver subclasses it with its own keys."""
+
+    # `Traits.manual`, for those who must know without making the driver.
+    set_by_hand: ClassVar[bool] = False
 
     @abstractmethod
     def create(self, context: Context) -> Controller:

@@ -2,9 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-
-from pydantic import Field
+from dataclasses import dataclass, replace
 
 from devices.connection import Connection
 from devices.controllers.base import ControllerSettings, Traits
@@ -31,7 +29,7 @@ from devices.reports import (
     Traffic,
     Up,
 )
-from devices.settings import Context
+from devices.settings import Context, SerialSettings
 from devices.transports import SerialTransport
 
 REPLY_S = 0.3
@@ -43,10 +41,7 @@ _ADVICE = "Check the controller's cable, power and port."
 _WENT_IDLE = "The controller went idle: it rebooted or timed out."
 
 
-class ExoLinkSettings(ControllerSettings):
-    port: str = Field(min_length=1)
-    baud: int = Field(115200, gt=0)
-
+class ExoLinkSettings(SerialSettings, ControllerSettings):
     def create(self, context: Context) -> "ExoLink":
         transport = SerialTransport(self.port, self.baud)
         return ExoLink(Connection(transport, context.tap), context.parameters)
@@ -82,14 +77,11 @@ class ExoLink:
 
     The first firmware takes a SET even after a reboot or a time-out, and would jump from zero
     torque to it. So a device that should be assisting gets one only when it has just said so.
-
-    `offered` holds the parameters that the device named in its last answer to HELLO.
     """
 
     traits = Traits(read_back=True, watchdog=True)
 
     def __init__(self, connection: Connection, parameters: Sequence[str]) -> None:
-        self.offered: list[str] | None = None
         self._connection, self._parameters = connection, list(parameters)
         self._lines = LineSplitter()
         self._reports: list[Report] = []
@@ -254,7 +246,7 @@ class ExoLink:
         names = reply.fields.get("parameters", "").split(",")
         watchdog_ms = parse_number(reply.fields.get("watchdog_ms")) or 0
         speaks = reply.word == "OK" and reply.fields.get("protocol") == "1"
-        self.offered = names if speaks else None
+        self.traits = replace(self.traits, offered=tuple(names) if speaks else None)
         if not speaks:
             cause = f'The controller does not speak ExoLink 1: it answered "{reply}".'
         elif sorted(names) != sorted(self._parameters):

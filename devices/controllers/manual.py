@@ -8,6 +8,8 @@ from devices.settings import Context
 
 
 class ManualSettings(ControllerSettings):
+    set_by_hand = True
+
     def create(self, context: Context) -> "Manual":
         return Manual()
 

@@ -15,7 +15,7 @@ from devices.controllers.one_way import OneWayLink
 from devices.errors import suggest
 from devices.lines import MAX_LINE_BYTES, LineSplitter
 from devices.reports import Applied, Down, Fault, Stopped, Traffic
-from devices.settings import Context
+from devices.settings import Context, SerialSettings
 from devices.transports import SerialTransport
 
 REPLY_S = 1.0
@@ -24,15 +24,17 @@ _ADVICE = "Check the controller's cable, power, port and baud rate."
 _FORMAT = r"(\+?0?\d{0,2}(\.\d{1,2})?f)?"
 
 
-class SerialTextSettings(ControllerSettings):
-    port: str = Field(min_length=1)
-    baud: int = Field(115200, gt=0)
+class SerialTextSettings(SerialSettings, ControllerSettings):
     line: str = Field(min_length=1, max_length=MAX_LINE_BYTES)
     stop_line: str = Field(min_length=1, max_length=MAX_LINE_BYTES)
     reply: str | None = Field(None, min_length=1, max_length=MAX_LINE_BYTES)
     stop_reply: str | None = Field(None, min_length=1, max_length=MAX_LINE_BYTES)
     ending: str = Field("\n", max_length=8)
     startup_s: float = Field(2.5, ge=0, le=30)
+
+    @property
+    def connects_within_s(self) -> float:
+        return super().connects_within_s + self.startup_s
 
     def create(self, context: Context) -> "SerialText":
         return SerialText(Connection(SerialTransport(self.port, self.baud), context.tap), self)

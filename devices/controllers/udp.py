@@ -28,6 +28,7 @@ _ADVICE = "Check that the model is running, and its host and port."
 
 
 class UdpSettings(ControllerSettings):
+    link_advice = "Start the model, and let its port through the firewall."
     host: str = Field(min_length=1)
     port: int = Field(ge=1, le=65535)
     packet: list[str | float] | None = Field(None, min_length=1, max_length=MAX_DOUBLES)

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 from pydantic import Field
 
@@ -21,6 +21,10 @@ class Source(Protocol):
 
 class SourceSettings(LinkSettings):
     """The `[metabolics]` table. A driver subclasses it with its own keys."""
+
+    gives_readings: ClassVar[bool] = True
+    # It never sends watts, so a session's powers can be verified from its gases.
+    gives_only_gases: ClassVar[bool] = False
 
     tau_s: float = Field(42.0, gt=0, le=600)
     # Joules per mL of gas, from Brockway 1987.

@@ -21,6 +21,7 @@ _FIELDS = {
 
 
 class ColumnSettings(SourceSettings):
+    link_advice = "`exoloop breaths FILE` shows how one of the cart's files is read."
     columns: dict[str, int | str] = Field(default_factory=dict)
     units: dict[str, str] = Field(default_factory=dict)
 

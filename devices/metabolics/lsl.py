@@ -21,6 +21,7 @@ _CHUNK = 4096
 
 
 class LslSettings(StreamSettings):
+    link_advice = "Another LSL program, such as LabRecorder, should list the stream too."
     stream: str = Field(min_length=1)
     rectify: bool = False
 

@@ -8,6 +8,8 @@ from devices.settings import Context
 
 
 class NoSourceSettings(SourceSettings):
+    gives_readings = False
+
     def create(self, context: Context) -> "NoSource":
         return NoSource()
 

@@ -22,6 +22,8 @@ _ADVICE = "Check that OMNIA is running a test, and its host and port."
 
 
 class OmniaSettings(SourceSettings):
+    link_advice = "Switch on OMNIA's live interface, and let its port through the firewall."
+    gives_only_gases = True
     host: str = Field("127.0.0.1", min_length=1)
     port: int = Field(44444, ge=1, le=65535)
     signal_field: str | None = None

@@ -38,11 +38,15 @@ def _run(protocol: Protocol, transport: SerialTransport) -> Iterator[Check]:
     try:
         transport.open()
         trials = _Trials(protocol, bench)
-        yield (handshake := _verdict("Handshake", trials.handshake))
-        if not handshake.ok:
-            return
-        for name, trial in trials.by_name().items():
-            check = _verdict(name, trial)
+        for name, (rule, trial) in _RULES.items():
+            try:
+                trial(trials)
+                check = Check(name, True, rule)
+            except _Breach as breach:
+                check = Check(name, False, str(breach), f"Mend the firmware. {rule}")
+            if name == "Handshake" and not check.ok:
+                yield check
+                return
             bench.ask("STOP")  # Before yielding: the caller may take its time.
             yield check
         prompt, slowest = bench.slowest_s <= REPLY_S, f"{1000 * bench.slowest_s:.0f} ms"
@@ -61,29 +65,12 @@ class _Breach(Exception):
     """What the firmware did."""
 
 
-def _verdict(name: str, trial: Callable[[], None]) -> Check:
-    rule = _RULES[name]
-    try:
-        trial()
-    except _Breach as breach:
-        return Check(name, False, str(breach), f"Mend the firmware. {rule}")
-    return Check(name, True, rule)
+_Trial = Callable[["_Trials"], None]
+_RULES: dict[str, tuple[str, _Trial]] = {}
 
 
-_RULES = {
-    "Handshake": "HELLO gives protocol=1, the protocol's parameters, and a watchdog of up to 10 s.",
-    "Read-back": "SET answers with the values as stored, and starts assisting.",
-    "Stop": "STOP leaves the device idle.",
-    "New host": "HELLO leaves the device idle, and is answered under any number.",
-    "Repeats": "A repeated number gets the same reply, and is not applied again.",
-    "Limits": "A value beyond the device's limits, or no number, refuses the whole SET.",
-    "All or none": "A SET that lacks a parameter is refused.",
-    "Noise": "A line with a wrong CRC, or of over 1024 bytes, is ignored.",
-    "Framing": "A line may come in pieces, end in CR LF, and have any number up to 65535.",
-    "Heartbeat": "PING keeps the device assisting.",
-    "Watchdog": "With no valid line for watchdog_ms, the device goes idle.",
-    "No restart": "After a time-out, as after a boot, SET is refused until HELLO or STOP.",
-}
+def _rule(name: str, text: str) -> Callable[[_Trial], _Trial]:
+    return lambda trial: _RULES.setdefault(name, (text, trial))[1]
 
 
 class _Trials:
@@ -93,22 +80,8 @@ class _Trials:
         self._values = dict(zip(protocol.names, map(format_number, gentle), strict=True))
         self._watchdog_s = 0.0
 
-    def by_name(self) -> dict[str, Callable[[], None]]:
-        return {
-            "Read-back": self._read_back,
-            "Stop": self._stop,
-            "New host": self._new_host,
-            "Repeats": self._repeats,
-            "Limits": self._limits,
-            "All or none": self._all_or_none,
-            "Noise": self._noise,
-            "Framing": self._framing,
-            "Heartbeat": self._heartbeat,
-            "Watchdog": self._watchdog,
-            "No restart": self._no_restart,
-        }
-
-    def handshake(self) -> None:
+    @_rule("Handshake", "HELLO gives protocol=1, the right parameters, and a watchdog to 10 s.")
+    def _handshake(self) -> None:
         reply = _expect("HELLO", self._bench.greet(), "OK", protocol="1")
         self._watchdog_s = (parse_number(reply.fields.get("watchdog_ms")) or 0) / 1000
         names = sorted(reply.fields.get("parameters", "").split(","))
@@ -125,6 +98,7 @@ class _Trials:
         _expect(f"SET with {what}", self._bench.ask("SET", values), "ERR")
         self._state("idle", f"after a SET with {what}")
 
+    @_rule("Read-back", "SET answers with the values as stored, and starts assisting.")
     def _read_back(self) -> None:
         reply = self._assist()
         for name, sent in self._values.items():
@@ -133,16 +107,19 @@ class _Trials:
                 raise _Breach(f'SET with {name}={sent} got "{reply}".')
         self._state("assist", "after SET")
 
+    @_rule("Stop", "STOP leaves the device idle.")
     def _stop(self) -> None:
         self._assist()
         _expect("STOP", self._bench.ask("STOP"), "OK", state="idle")
         self._state("idle", "after STOP")
 
+    @_rule("New host", "HELLO leaves the device idle, and is answered under any number.")
     def _new_host(self) -> None:
         hello = self._bench.ask("HELLO", sequence=self._assist().sequence)
         _expect("HELLO under the number of the last request", hello, "OK", protocol="1")
         self._state("idle", "after HELLO")
 
+    @_rule("Repeats", "A repeated number gets the same reply, and is not applied again.")
     def _repeats(self) -> None:
         # Whether an equal SET ran twice cannot be seen from outside, so the repeat differs.
         first = self._state("idle", "after STOP")
@@ -150,16 +127,19 @@ class _Trials:
         _expect("SET under the number of the last PING", again, "OK", state="idle")
         self._state("idle", "after a repeated number")
 
+    @_rule("Limits", "A value beyond the device's limits, or no number, refuses the whole SET.")
     def _limits(self) -> None:
         for p in self._protocol.parameters:
             far = _FAR_RANGES * (p.max - p.min)
             for text in format_number(p.min - far), format_number(p.max + far), "nan":
                 self._refused(f"{p.name}={text}", self._values | {p.name: text})
 
+    @_rule("All or none", "A SET that lacks a parameter is refused.")
     def _all_or_none(self) -> None:
         *kept, last = self._values
         self._refused(f"no {last}", {name: self._values[name] for name in kept})
 
+    @_rule("Noise", "A line with a wrong CRC, or of over 1024 bytes, is ignored.")
     def _noise(self) -> None:
         request = self._bench.message("SET", self._values)
         line = encode(request)
@@ -170,6 +150,7 @@ class _Trials:
                 raise _Breach(f'SET with {what} got "{reply}".')
             self._state("idle", f"after a SET with {what}")
 
+    @_rule("Framing", "A line may come in pieces, end in CR LF, and have any number up to 65535.")
     def _framing(self) -> None:
         line = encode(self._bench.message("PING", sequence=LAST_SEQUENCE)).replace(b"\n", b"\r\n")
         reply = self._in_pieces(line, 4, LAST_SEQUENCE, wait_s=2.0)
@@ -182,12 +163,14 @@ class _Trials:
             self._bench.exchange(piece, sequence, 0.01)
         return self._bench.exchange(last, sequence, wait_s)
 
+    @_rule("Heartbeat", "PING keeps the device assisting.")
     def _heartbeat(self) -> None:
         self._assist()
         for _ in range(6):
             list(self._bench.listen(self._watchdog_s / 4))
             self._state("assist", "every quarter of watchdog_ms")
 
+    @_rule("Watchdog", "With no valid line for watchdog_ms, the device goes idle.")
     def _watchdog(self) -> None:
         self._assist()
         for _ in range(6):
@@ -196,6 +179,7 @@ class _Trials:
         self._state("idle", f"after {1.5 * self._watchdog_s:g} s with no valid line")
         self._state("idle", "again after the watchdog")
 
+    @_rule("No restart", "After a time-out, as after a boot, SET is refused until HELLO or STOP.")
     def _no_restart(self) -> None:
         for word in "STOP", "HELLO":
             self._assist()

@@ -9,22 +9,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
 
-from devices import (
-    Controller,
-    Down,
-    Fault,
-    InputError,
-    Reading,
-    Report,
-    Source,
-    Stopped,
-    Telemetry,
-    Up,
-)
-from devices.controllers.exolink import ExoLink
+from devices import Controller, Down, Fault, InputError, Reading, Source, Stopped, Telemetry, Up
 from devices.metabolics.lsl_markers import MarkerOutlet
 from devices.ports import list_ports
-from devices.reports import Traffic
+from devices.reports import Report, Traffic
+from devices.settings import LinkSettings
 from protocols.engine.links import open_links
 from protocols.estimation.screening import Screening
 from protocols.file.protocol import Protocol
@@ -32,22 +21,11 @@ from protocols.record.events import Breath
 from protocols.storage import folder
 
 _POLL_S = 0.01
-_CONNECT_S = 10.0
-_ANSWER_S = 3.0
 _TELEMETRY_S = 2.0
 _BREATHS = 8
 _PLAUSIBLE_SHARE = 0.75
 _RAW_LOG = "raw_log = true in [{}] records every byte."
-_LINK_ADVICE = {
-    "exolink": "Close any serial monitor that holds the port, and compare baud with the firmware.",
-    "serial-text": "Close any serial monitor that holds the port, and compare baud and ending.",
-    "udp": "Start the model, and let its port through the firewall.",
-    "omnia": "Switch on OMNIA's live interface, and let its port through the firewall.",
-    "file": "`exoloop breaths FILE` shows how one of the cart's files is read.",
-    "playback": "`exoloop breaths FILE` shows how the recording is read.",
-    "serial": "Close any program that holds the port, and compare baud with the cart.",
-    "lsl": "Another LSL program, such as LabRecorder, should list the stream too.",
-}
+_Asked = Callable[[], bool]
 _READINGS = {
     "vo2": "VO2 {:.0f} mL/min",
     "vco2": "VCO2 {:.0f} mL/min",
@@ -77,10 +55,8 @@ def run_checks(
         yield _ports(protocol)
         yield _folder(out_folder)
         with closing(open_links(protocol, out_folder / "check")) as links:
-            yield from _controller(
-                protocol, links.controller, _Listener(links.controller, cancelled)
-            )
-            if protocol.metabolics.kind != "none":
+            yield from _controller(protocol, links.controller, cancelled)
+            if protocol.metabolics.gives_readings:
                 yield from _source(protocol, _Listener(links.source, cancelled))
         if protocol.markers.lsl:
             yield _markers(protocol.markers.lsl)
@@ -97,7 +73,7 @@ class _Cancelled(Exception): ...
 class _Listener:
     """Hands out a driver's reports one by one, so that none is lost between two checks."""
 
-    def __init__(self, driver: Controller | Source, cancelled: Callable[[], bool]) -> None:
+    def __init__(self, driver: Controller | Source, cancelled: _Asked) -> None:
         self._driver, self._cancelled = driver, cancelled
         self._unheard: deque[Report] = deque()
         self._ignored = ""
@@ -148,39 +124,37 @@ def _folder(path: Path) -> Check:
     return Check("Output folder", True, f"{path.resolve()} can hold a session.")
 
 
-def _link(name: str, table: str, kind: str, up: Report | None, cause: str) -> Check:
+def _link(name: str, table: str, settings: LinkSettings, up: Report | None, cause: str) -> Check:
     if isinstance(up, Up):
         return Check(name, True, up.detail)
-    return Check(
-        name, False, cause, f"{_LINK_ADVICE.get(kind, '')} {_RAW_LOG.format(table)}".strip()
-    )
+    return Check(name, False, cause, f"{settings.link_advice} {_RAW_LOG.format(table)}".strip())
 
 
-def _controller(protocol: Protocol, controller: Controller, heard: _Listener) -> Iterator[Check]:
-    settings = protocol.controller
-    up, cause = heard.trouble(Up, _CONNECT_S + getattr(settings, "startup_s", 0))
-    offered = controller.offered if isinstance(controller, ExoLink) else None
+def _controller(protocol: Protocol, controller: Controller, cancelled: _Asked) -> Iterator[Check]:
+    settings, heard = protocol.controller, _Listener(controller, cancelled)
+    up, cause = heard.trouble(Up, settings.connects_within_s)
+    offered = controller.traits.offered
     if offered is not None and sorted(offered) != sorted(protocol.names):
-        yield Check("Controller", True, "It answers HELLO.")
+        yield Check("Controller", True, "It answers.")
         advice = "Rename the parameters in the protocol file, or in the firmware."
         yield Check("Parameter names", False, cause, advice)
         return
     if isinstance(up, Up):
         up = Up(f"{up.detail}. {controller.traits.caveat}".strip())
-    yield _link("Controller", "controller", settings.kind, up, cause)
+    yield _link("Controller", "controller", settings, up, cause)
     if up is None:
         return
     if offered is not None:
         yield Check("Parameter names", True, f"Both sides have {', '.join(offered)}.")
     if not controller.traits.manual:
         controller.stop(time.monotonic())
-        stopped, cause = heard.trouble(Stopped, _ANSWER_S)
-        if stopped is None:
+        stopped, cause = heard.trouble(Stopped, controller.traits.answer_s)
+        if not isinstance(stopped, Stopped):
             yield Check("Zero torque", False, cause, "Let nobody wear the device until it stops.")
-        elif controller.traits.read_back:
+        elif stopped.confirmed:
             yield Check("Zero torque", True, "The device confirms it.")
         else:
-            yield Check("Zero torque", True, "Sent. See for yourself that the device obeys it.")
+            yield Check("Zero torque", True, "Sent, but not confirmed. See that the device obeys.")
     if protocol.limits:
         yield from _telemetry(protocol, heard)
 
@@ -205,9 +179,8 @@ def _telemetry(protocol: Protocol, heard: _Listener) -> Iterator[Check]:
 
 
 def _source(protocol: Protocol, heard: _Listener) -> Iterator[Check]:
-    kind = protocol.metabolics.kind
-    up, cause = heard.trouble(Up, _CONNECT_S)
-    yield _link("Measurements", "metabolics", kind, up, cause)
+    up, cause = heard.trouble(Up, protocol.metabolics.connects_within_s)
+    yield _link("Measurements", "metabolics", protocol.metabolics, up, cause)
     if up is None:
         return
     breaths, cause = yield from _breaths(protocol, heard)

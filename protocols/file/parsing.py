@@ -97,9 +97,10 @@ def parse_protocol(
     if controller and parameters and needs_drivers:
         for problem in controller.problems({p.name: (p.min, p.max) for p in parameters}):
             mistakes.add(f"[controller]: {problem}")
-    if metabolics and cost and metabolics.kind == "none" and cost.signal != "rating":
+    if metabolics and cost and not metabolics.gives_readings and cost.signal != "rating":
         mistakes.add(
-            '[metabolics] kind "none" measures nothing; it needs [cost] signal = "rating".'
+            f'[metabolics] kind "{metabolics.kind}" measures nothing; it needs [cost] '
+            'signal = "rating".'
         )
 
     safety, limits = one(tables.Safety, "safety"), many(tables.Limit, "limit")

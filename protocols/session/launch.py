@@ -143,7 +143,7 @@ def _refuse_unattended(protocol: Protocol, confirmed: bool) -> None:
         for phase in protocol.phases
     )
     needs = {
-        "its device is set by hand": protocol.controller.kind == "manual",
+        "its device is set by hand": protocol.controller.set_by_hand,
         "its cost is a typed rating": protocol.cost.signal == "rating",
         "it has a rest that lasts until the operator goes on": waits,
     }

@@ -40,7 +40,7 @@ def _breaths(record: Record) -> Iterator[str]:
         protocol = record.protocol_of(visit)
         rows = record.breaths_between(visit.time_s, math.nextafter(end_s, 0))
         checks = []
-        if record.simulated or protocol.metabolics.kind == "omnia":  # Others may send watts.
+        if record.simulated or protocol.metabolics.gives_only_gases:
             vco2 = [None if math.isnan(value) else value for value in rows["vco2"].tolist()]
             power = list(map(protocol.metabolics.power_w, rows["vo2"].tolist(), vco2))
             checks.append(("power_w", "gases give", np.array(power)))

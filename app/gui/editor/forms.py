@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QFormLayout, QGridLayout, QGroupBox, QLineEdit, QW
 
 from app.gui.editor.fields import Choice, caption, field
 from app.gui.widgets import button, column, holding, label, row
-from devices import InputError
+from devices import InputError, SourceSettings
 from devices.registry import CONTROLLERS, SOURCES
 from devices.settings import Table
 from optimizers import STRATEGIES
@@ -30,7 +30,7 @@ _NEW_ROWS: dict[str, dict[str, Any]] = {
     "torque_profile": {"name": "Torque"},
     "phase": {"kind": "rest", "minutes": 5},
 }
-_SHARED_BY_LINKS = ("raw_log", "tau_s", "vo2_j_per_ml", "vco2_j_per_ml", "assumed_rer")
+_SHARED_BY_LINKS = tuple(SourceSettings.model_fields.keys() - {"kind"})
 
 
 class Forms:
@@ -148,6 +148,7 @@ class Forms:
                 )
                 setter = self._setter(*place, key)
                 widget = field(key, info.annotation, default, values.get(key), setter)
+                widget.setToolTip(info.description or widget.toolTip())
                 widget.setObjectName(".".join(map(str, (*place, key))))
                 if isinstance(widget, QLineEdit) and not widget.placeholderText():
                     widget.setPlaceholderText("needed" if info.is_required() else "optional")
