@@ -1,5 +1,6 @@
 """One delimited line per breath or sample, on a serial port."""
 
+import math
 from collections.abc import Sequence
 from typing import Self
 
@@ -15,8 +16,8 @@ from devices.settings import Context
 from devices.transports import SerialTransport
 
 _ADVICE = "Check the cart's cable, power, port and baud rate."
-# Bytes this soon after the port opens may be the tail of a line, with its fields shifted.
-QUIET_S = 0.1
+# So many lines in a row with another number of cells are the cart's new layout.
+_WIDER_RUN, _NARROWER_RUN = 2, 5
 
 
 class SerialLinesSettings(StreamSettings):
@@ -38,7 +39,9 @@ class SerialLines:
     def __init__(self, connection: Connection, settings: SerialLinesSettings) -> None:
         self._connection, self._settings = connection, settings
         self._lines, self._limit = LineSplitter(), RateLimit()
-        self._opened_s, self._in_step = 0.0, False
+        self._in_step = False
+        # The usual and the latest number of cells, and how many lines in a row had the latter.
+        self._usual = self._latest = self._run = 0
 
     def poll(self, now_s: float) -> Sequence[Report]:
         reports: list[Report] = []
@@ -46,14 +49,13 @@ class SerialLines:
         if isinstance(change, Down):
             reports.append(Down(f"{change.cause} {_ADVICE}"))
         elif change is not None:
-            self._lines, self._opened_s, self._in_step = LineSplitter(), now_s, False
+            self._lines, self._in_step = LineSplitter(), False
             reports.append(change)
         data = self._connection.read().replace(b"\r", b"\n")
         if not self._in_step:
-            _, ending, rest = data.partition(b"\n")
-            if data and not ending:
-                self._opened_s = now_s
-            self._in_step, data = bool(ending) or now_s - self._opened_s >= QUIET_S, rest
+            # However long the port was quiet, its first bytes may be the tail of a line.
+            _, ending, data = data.partition(b"\n")
+            self._in_step = bool(ending)
         dropped = self._lines.dropped
         reports += [self._hear(line) for line in self._lines.feed(data) if line.strip()]
         if self._lines.dropped > dropped:
@@ -72,4 +74,17 @@ class SerialLines:
         }
         whole = len(cells) >= max(map(int, columns.values()))
         reading = self._settings.reading(values) if whole else None
-        return reading or Traffic("ignored", f"From the cart: {repr(line[:200])[2:-1]}")
+        if reading and self._is_usual(cells):
+            return reading
+        return Traffic("ignored", f"From the cart: {repr(line[:200])[2:-1]}")
+
+    def _is_usual(self, cells: list[str]) -> bool:
+        """Half a line, or two run together, has another number of cells than the cart's others."""
+        width = len(cells)
+        while cells[width - 1].strip('" ')[:1].isalpha() and math.isnan(number(cells[width - 1])):
+            width -= 1  # A remark at the end shifts nothing.
+        self._run = self._run + 1 if width == self._latest else 1
+        self._latest = width
+        if not self._usual or self._run >= (_WIDER_RUN if width > self._usual else _NARROWER_RUN):
+            self._usual = width
+        return width == self._usual
