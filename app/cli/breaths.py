@@ -21,7 +21,7 @@ _MEANS = {
 
 
 def breaths(
-    file: Annotated[Path, typer.Argument(help="CSV, text, xlsx, xls or Excel 2003 XML.")],
+    file: Annotated[Path, typer.Argument(help="CSV, text, xlsx, xls, Excel 2003 XML or ZAN.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
     column: Annotated[
         list[str] | None,
@@ -69,7 +69,7 @@ def _figures(export: "Export") -> dict[str, float | None]:
 
     figures: dict[str, float | None] = {
         "rows": len(export.time_s),
-        "duration_s": round(float(export.time_s[-1] - export.time_s[0]), 2),
+        "duration_s": round(float(export.time_s[-1] - export.time_s[0]), 3),
     }
     series = (export.vo2, export.vco2, export.power_w, export.heart_rate_bpm, export.signal)
     for key, values in zip(_MEANS, series, strict=True):

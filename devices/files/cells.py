@@ -9,8 +9,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from devices.files.sheets import Row
-
+Row: TypeAlias = Sequence[object]
 Vector: TypeAlias = NDArray[np.float64]
 
 # Far above any measurement, and low enough that sums and unit conversions cannot overflow.
@@ -33,6 +32,11 @@ def cell_at(row: Row, index: int) -> object:
 
 def is_blank(cell: object) -> bool:
     return isinstance(cell, str) and not cell.strip()
+
+
+def filled_width(row: Row) -> int:
+    """The number of cells, without the blank ones at the end."""
+    return next((i + 1 for i in reversed(range(len(row))) if not is_blank(row[i])), 0)
 
 
 def number(cell: object) -> float:
@@ -79,12 +83,16 @@ def numbers(cells: Sequence[object]) -> Vector:
 def as_thousands(cells: Sequence[object], values: Vector) -> Vector | None:
     """The column with its marks read as thousands separators, if every cell allows that."""
     whole = values.copy()
+    grouping, decimal = set(), set()
     for index, cell in enumerate(cells):
-        if isinstance(cell, str) and (match := _GROUPED.fullmatch(cell.strip())):
+        if not isinstance(cell, str):  # A workbook's number says nothing of the marks in its text.
+            continue
+        if match := _GROUPED.fullmatch(cell.strip()):
             whole[index] = number(match[0].replace(match[1], ""))
+            grouping.add(match[1])
         elif values[index] % 1 > 0:
-            return None
-    return whole
+            decimal.add("," if cell.rfind(",") > cell.rfind(".") else ".")
+    return None if grouping & decimal else whole
 
 
 def clock_s(cell: object) -> float:

@@ -7,9 +7,10 @@ import numpy as np
 
 from devices.errors import InputError
 from devices.files.cells import Vector, as_thousands, numbers
-from devices.files.tables import Column, Table
+from devices.files.headings import Column
+from devices.files.tables import Table
 from devices.files.times import Converted, seconds
-from devices.files.units import UNITS, squash, unit_named
+from devices.files.units import UNITS, squash, unit_named, without_units
 
 # A person's median gas exchange in mL/min lies within these, from sleep to a champion's sprint.
 _GAS_ML_MIN = (80.0, 8000.0)
@@ -68,6 +69,8 @@ class Chooser:
         """None for a column without values."""
         cells, given = self._table.cells(column), self._units.get(quantity)
         stated = unit_named(quantity, column.label) if column.label else None
+        cells, unit = without_units(quantity, cells, given or stated)
+        given, stated = (unit, stated) if given else (None, unit)
         if quantity == "time":
             if times := seconds(cells, stated, given):
                 return times if np.isfinite(times.values).any() else None

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from devices.errors import InputError
-from devices.files.cells import cell_at, is_blank, number
-from devices.files.sheets import Row, layouts
+from devices.files.cells import Row, cell_at, is_blank, number
+from devices.files.sheets import layouts
 from devices.files.text import read_bytes
 from devices.files.units import UNITS, unit_named
 
@@ -46,8 +46,8 @@ def _filled(row: Row) -> list[int]:
 
 def _two_series(data: bytes) -> tuple[_Series, _Series]:
     doubts = []
-    for sheets, _ in layouts(data):
-        for rows in sheets:
+    for layout in layouts(data):
+        for rows in layout.sheets:
             lines = [
                 index
                 for index, row in enumerate(rows)

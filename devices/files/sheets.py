@@ -1,25 +1,20 @@
-"""Rows of cells out of delimited text, Excel workbooks and Excel 2003 XML, told by content."""
+"""Rows of cells out of delimited text, workbooks, Excel 2003 XML or ZAN, told by content."""
 
 import csv
-import io
 import re
-import zipfile
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element, ParseError, XMLPullParser
 
-from python_calamine import CalamineWorkbook
-
 from devices.errors import InputError
+from devices.files.cells import Row
+from devices.files.foreign import refuse_binary, refuse_foreign
 from devices.files.text import decode
+from devices.files.workbooks import NO_DTD, is_workbook, limit_cells, workbook_sheets
+from devices.files.zan import is_zan, zan_rows
 
-MAX_UNPACKED_BYTES = 1000 * 2**20
-MAX_CELLS = 20_000_000
 MAX_ROWS = 1_000_000
 
-Row: TypeAlias = Sequence[object]
-
-_ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 # Commas and spaces go last, since they also occur within numbers and headings.
 _DELIMITERS = "\t;|, "
 _SHEET, _ROW, _DATA, _INDEX, _MERGED = (
@@ -27,10 +22,6 @@ _SHEET, _ROW, _DATA, _INDEX, _MERGED = (
     for name in ("Worksheet", "Row", "Data", "Index", "MergeAcross")
 )
 _CHUNK = 8192
-# A sheet that ends within column FZ and row 99999 is within the limit, and needs no closer look.
-_FAR_CELL = re.compile(rb'c r="(?:[A-Z]{3}|[G-Z][A-Z]|[A-Z]{1,2}\d{6})')
-_FILLED_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]{1,3})(\d{1,9})"[^>]*(?<!/)>')
-_NO_DTD = "XML with a DTD or entities is refused."
 
 
 class Layout(NamedTuple):
@@ -38,14 +29,16 @@ class Layout(NamedTuple):
 
     sheets: list[Sequence[Row]]
     delimiter: str = ""
+    notes: Sequence[str] = ()
 
 
-def layouts(data: bytes) -> Iterator[Layout]:
+def layouts(data: bytes, is_known: Callable[[str], bool] | None = None) -> Iterator[Layout]:
     """A workbook's one layout, or one for each delimiter in a text, the likeliest first."""
+    refuse_foreign(data)
     if is_workbook(data):
-        yield Layout(_workbook(data))
+        yield Layout(workbook_sheets(data))
         return
-    text = decode(data)
+    text = decode(data, is_known)
     if not text.strip():
         raise InputError("is empty.")
     if re.match(r"\s*<(\?xml|!DOCTYPE|(\w+:)?Workbook)", text):
@@ -53,22 +46,21 @@ def layouts(data: bytes) -> Iterator[Layout]:
         return
     if text.count("\n") > MAX_ROWS:
         raise InputError(f"has more than the limit of {MAX_ROWS} rows.")
+    if is_zan(text):
+        limit_cells(text.count(","))
+        rows, notes = zan_rows(text)
+        yield Layout([rows], notes=notes)
+        return
     lines = text.replace("\0", "").split("\n")
     for delimiter in _DELIMITERS:
         if count := text.count(delimiter):
-            _limit_cells(count)
-            yield Layout([_delimited(lines, delimiter)], delimiter)
-
-
-def is_workbook(data: bytes) -> bool:
-    return data.startswith((_ZIP, _OLE))
-
-
-def _limit_cells(count: int) -> None:
-    if count > MAX_CELLS:
-        raise InputError(
-            f"spans more than the limit of {MAX_CELLS} cells. Copy the table into a new file."
-        )
+            limit_cells(count)
+            try:
+                yield Layout([_delimited(lines, delimiter)], delimiter)
+            except csv.Error as error:
+                refuse_binary(data)
+                raise InputError(f"is not a table ({error}).") from error
+    refuse_binary(data)
 
 
 def _delimited(lines: list[str], delimiter: str) -> Sequence[Row]:
@@ -85,55 +77,13 @@ def _delimited(lines: list[str], delimiter: str) -> Sequence[Row]:
     except csv.Error:
         pass
     # A stray quote has swallowed the rows after it, so end every quote with its line.
-    try:
-        return [split([line])[0] for line in lines]
-    except csv.Error as error:
-        raise InputError(f"is not a table ({error}).") from error
-
-
-def _workbook(data: bytes) -> list[Sequence[Row]]:
-    try:
-        if data.startswith(_ZIP):
-            _limit_archive(data)
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        sheets = map(book.get_sheet_by_index, range(len(book.sheet_names)))
-        return [sheet.to_python(skip_empty_area=False) for sheet in sheets]
-    except (InputError, KeyboardInterrupt, SystemExit):
-        raise
-    except BaseException as error:  # A panic in calamine's Rust code is no Exception.
-        raise InputError(
-            f"is not a readable workbook ({error}). If it is damaged or has a password, "
-            "export it again."
-        ) from error
-
-
-def _limit_archive(data: bytes) -> None:
-    """Calamine holds a sheet as a full rectangle, so one far-off cell could exhaust memory."""
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_BYTES:
-            raise InputError(f"unpacks to more than the limit of {MAX_UNPACKED_BYTES >> 20} MB.")
-        for name in archive.namelist():
-            if not name.endswith((".xml", ".rels")):
-                continue
-            part = archive.read(name)
-            if b"<!DOCTYPE" in part:
-                raise InputError(_NO_DTD)
-            if _FAR_CELL.search(part):
-                _limit_cells(_area(_FILLED_CELL.findall(part)))
-
-
-def _area(addresses: list[tuple[bytes, bytes]]) -> int:
-    """The number of cells from A1 to the farthest of these columns and rows."""
-    columns = 0
-    for letter in max({c for c, _ in addresses}, key=lambda c: (len(c), c), default=b""):
-        columns = 26 * columns + letter - ord("A") + 1
-    return columns * max((int(row) for _, row in addresses), default=0)
+    return [split([line])[0] for line in lines]
 
 
 def _excel_xml(text: str) -> list[Sequence[Row]]:
     # The parser gets this very text, so no encoding can hide a declaration from the test.
     if "<!DOCTYPE" in text or "<!ENTITY" in text:
-        raise InputError(_NO_DTD)
+        raise InputError(NO_DTD)
     sheets: list[Sequence[Row]] = []
     rows: list[Row] = []
     cells = 0
@@ -143,7 +93,7 @@ def _excel_xml(text: str) -> list[Sequence[Row]]:
                 skipped = max(0, int(element.get(_INDEX, 0)) - 1 - len(rows))
                 row = _xml_row(element)
                 cells += skipped + len(row)
-                _limit_cells(cells)
+                limit_cells(cells)
                 rows += [()] * skipped + [row]
                 element.clear()
             else:
@@ -173,7 +123,7 @@ def _xml_row(row: Element) -> Row:
     cells: list[str] = []
 
     def pad(length: int) -> None:
-        _limit_cells(length)
+        limit_cells(length)
         cells.extend([""] * (length - len(cells)))
 
     for cell in row:

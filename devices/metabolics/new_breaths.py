@@ -1,13 +1,17 @@
 """Tells which breaths are new in each version of a file that a cart keeps writing."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 
 from devices.errors import InputError
 from devices.files.export import Export, parse_export
-from devices.files.sheets import is_workbook
+from devices.files.foreign import refuse_foreign
+from devices.files.headings import is_known
 from devices.files.text import decode
+from devices.files.units import known_columns
+from devices.files.workbooks import is_workbook
 from devices.metabolics import omnia_wire
 from devices.metabolics.columns import export_reading
 from devices.reports import Reading
@@ -29,13 +33,17 @@ class NewBreaths:
     def take(self, data: bytes, name: str) -> list[Reading]:
         """The last of them has just been written; the others' ages count back from it."""
         if not is_workbook(data):
-            text = decode(data)
+            try:
+                refuse_foreign(data)
+            except InputError as error:
+                raise InputError(f"{name}: {error}") from error
+            text = decode(data, partial(is_known, named=known_columns(self._columns)))
             if not text.lstrip().startswith("<"):
                 # A last line without its ending may be cut off in the middle of a number.
                 data = text[: text.rfind("\n") + 1].encode()
             elif "Workbook" not in text[:4096]:
                 return self._from_message(text.strip(), name)
-        export = parse_export(data, name, self._columns, self._units)
+        export = parse_export(data, name, self._columns, self._units, live=True)
         self.description = f" ({'; '.join(export.describe())})"
         return self._from_table(export)
 

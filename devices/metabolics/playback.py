@@ -51,7 +51,8 @@ class Playback:
         reports: list[Report] = []
         if not self._due_s.size:
             self._due_s = now_s + np.maximum.accumulate(export.time_s - export.time_s[0])
-            reports.append(Up(f"a recording, not the participant: {'; '.join(export.describe())}"))
+            read_as = " ".join(["; ".join(export.describe()) + ".", *export.notes])
+            reports.append(Up(f"a recording, not the participant: {read_as.removesuffix('.')}"))
         due = int(np.searchsorted(self._due_s, now_s, side="right"))
         for row in range(self._played, due):
             reports.append(export_reading(export, row, now_s - float(self._due_s[row])))

@@ -34,6 +34,27 @@ def test_real_exports_give_the_expected_values(exoloop, shared):
     assert found == expected
 
 
+def test_files_that_were_once_misread(exoloop, shared):
+    refusals = {
+        "jaeger-offset.txt": "row 3 has 8 cells under 7 headings",
+        "jaeger-offset.xlsx": "column 2 is empty, column 8 has no heading",
+        "breaths.mat": "is a MATLAB .mat file",
+        "breaths.npy": "is a NumPy .npy file",
+        "twenty-tables.xlsx": "one of the 20 tables with `exoloop breaths --table`",
+    }
+    remedies = {"true_values": "--column vo2=7 --column vco2=8", "with_table_20": "--table 20"}
+    for name, case in json.loads((shared / "faults" / "expected.json").read_text()).items():
+        path = shared / "faults" / name
+        if "refused_with" in case:
+            status, said = exoloop("breaths", path)
+            assert (status, refusals[name] in said) == (2, True), said
+        readings = [(remedies[key], case[key]) for key in remedies if key in case]
+        for options, wanted in [(case.get("options", ""), case)] if "rows" in case else readings:
+            figures = json.loads(exoloop("breaths", path, "--json", *options.split())[1])
+            for key in figures.keys() & wanted.keys():
+                assert figures[key] == pytest.approx(wanted[key], abs=1e-6), name
+
+
 def test_the_walking_records_load(exoloop, shared):
     paths = list((shared / "carts" / "walking").glob("*.csv"))
     assert len(paths) == 14

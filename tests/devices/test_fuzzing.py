@@ -111,7 +111,7 @@ def test_serial_lines_recover_from_any_bytes(reads):
         kind="serial", port="x", columns={"vo2": 1, "vco2": 2}, units=units
     )
     cart = SerialLines(Connection(wire, background=False), settings)
-    readings = of(Reading, fed(cart, wire, [*reads, b"\n1234,999\n"]))
+    readings = of(Reading, fed(cart, wire, [*reads, b"\n1234,999\n" * 6]))
     assert_finite(readings)
     assert readings[-1] == Reading(1234, 999)
 

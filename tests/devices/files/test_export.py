@@ -267,7 +267,7 @@ def test_a_doubt_is_named_and_the_mapping_settles_it(content, doubt, mapping, ti
         (b"", {}, "is empty"),
         ("t (s),VO2\n,mL/min/kg\n1,14\n4,15\n", {}, "is per kg"),
         ("t (s),VO2 (mL/min/kg)\n1,14\n4,15\n", {"columns": {"vo2": 2}}, "is per kg"),
-        ("t (s),VO2 (L/min)\n1,5,0,9\n4,5,1,1\n", {}, "row 2 has 4 cells where 2 are expected"),
+        ("t (s),VO2 (L/min)\n1,5,0,9\n4,5,1,1\n", {}, "row 2 has 4 cells under 2 .* decimal"),
         (xlsx(PLAIN)[:900], {}, "not a readable workbook"),
         (CONTAINERS["xml"](PLAIN)[:-30], {}, "broken XML"),
         (text(PLAIN), {"columns": {"v02": 2}}, 'Did you mean "vo2"'),

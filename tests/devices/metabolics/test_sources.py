@@ -8,17 +8,18 @@ import pytest
 from pydantic import ValidationError
 
 from devices import Context, Down, InputError, Reading, Up
+from devices.connection import Connection
 from devices.metabolics import watched
 from devices.metabolics.lsl import LslSettings
 from devices.metabolics.lsl_markers import MarkerOutlet
 from devices.metabolics.new_breaths import NewBreaths
 from devices.metabolics.playback import PlaybackSettings
-from devices.metabolics.serial_lines import SerialLinesSettings
+from devices.metabolics.serial_lines import SerialLines, SerialLinesSettings
 from devices.metabolics.watched import WatchedSettings
 from devices.registry import SOURCES
 from devices.reports import Traffic
 from tests.devices.exports import CONTAINERS
-from tests.devices.rigs import breath_xml, of, until
+from tests.devices.rigs import Wire, breath_xml, of, until
 
 HEAD = "time (s),VO2 (mL/min)\n"
 GAS = {"columns": {"vo2": 2, "vco2": 3}, "units": {"vo2": "L/min", "vco2": "mL/min"}}
@@ -123,6 +124,40 @@ def test_lines_on_a_serial_port(pty, opened):
     assert of(Reading, reports) == [Reading(900, 750), Reading(1250, 1000)]
     pty.unplug()
     assert "cart's cable" in until(source, Down, now_s=0)[-1].cause
+
+
+@pytest.mark.parametrize(
+    ("reads", "heard"),
+    [
+        ([b"", b"", b"34,999,31,88\n900,750,30,90\n"], [900]),
+        ([b"2", b"", b"34,999", b"", b",31,88\r", b"\n900,750,30,90\r\n"], [900]),
+        ([b"\n900,750,30,90\n", b"950,7\n31,88\n31,89\n", b"980,800,30,90\n"], [900, 980]),
+        ([b"\n900,750,30,90\n95", b"0,7", b"960,790,30,90\n980,800,30,90\n"], [900, 980]),
+        ([b"\n900,750,30,90\n950,790,30,\n980,800,30,90,lap\n"], [900, 950, 980]),
+        ([b"\n900,750\n910,760\n950,790,90\n980,800,90\n"], [900, 910, 980]),
+    ],
+    ids=["late tail", "slow tail", "halves", "run together", "blank or remark", "new layout"],
+)
+def test_half_a_line_is_no_breath(reads, heard):
+    wire, units = Wire(), {"vo2": "mL/min", "vco2": "mL/min"}
+    settings = SerialLinesSettings(
+        kind="serial", port="x", columns={"vo2": 1, "vco2": 2}, units=units
+    )
+    cart = SerialLines(Connection(wire, background=False), settings)
+    reports = list(cart.poll(0))
+    for now_s, wire.incoming in enumerate(reads, 1):
+        reports += cart.poll(now_s)
+    assert vo2(reports) == heard
+
+
+@pytest.mark.parametrize(
+    "garbled", ["9,95\n", "9,960,8\n", "9,9610,990,810,92\n", "9,,960,790,91\n"]
+)
+def test_a_garbled_row_of_a_watched_file_is_no_breath_and_stops_no_other(garbled):
+    breaths, rows = NewBreaths({}, {}), "t (s),VO2,VCO2,HR\n1,900,750,90\n4,950,790,90\n"
+    assert vo2(breaths.take(rows.encode(), "live")) == [900, 950]
+    assert vo2(breaths.take(f"{rows}{garbled}".encode(), "live")) == []
+    assert vo2(breaths.take(f"{rows}{garbled}12,980,800,91\n".encode(), "live")) == [980]
 
 
 @pytest.mark.parametrize(
