@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 
 from devices.connection import Connection
 from devices.controllers.base import ControllerSettings, Traits
+from devices.controllers.exolink_pace import Pace
 from devices.controllers.exolink_wire import (
     LAST_SEQUENCE,
     RESTARTED,
     Message,
-    decode,
     encode,
+    find_reply,
     format_number,
     parse_number,
     same_as_float32,
@@ -30,11 +31,16 @@ from devices.reports import (
     Up,
 )
 from devices.settings import Context, SerialSettings
-from devices.transports import SerialTransport
+from devices.transports import SerialTransport, byte_time_s
 
 REPLY_S = 0.3
 RESENDS = 3
-HELLO_S = 5.0
+# The wait after each HELLO while the board is silent. Opening the port reboots many boards, and a
+# Mega's bootloader stays until 5 s have passed without a byte.
+HELLO_WAITS_S = (REPLY_S, 2.1, REPLY_S, 6.0, REPLY_S, REPLY_S)
+_GREET_AGAIN_S = 5.0
+# The most of the watchdog's period that may pass before a SET has arrived whole.
+_WATCHDOG_SHARE = 0.9
 # However long the watchdog, ask this often, so that a dead link is noticed within a second.
 _LONGEST_PING_S = 0.25
 _ADVICE = "Check the controller's cable, power and port."
@@ -42,9 +48,13 @@ _WENT_IDLE = "The controller went idle: it rebooted or timed out."
 
 
 class ExoLinkSettings(SerialSettings, ControllerSettings):
+    @property
+    def connects_within_s(self) -> float:
+        return sum(HELLO_WAITS_S) + 3
+
     def create(self, context: Context) -> "ExoLink":
-        transport = SerialTransport(self.port, self.baud)
-        return ExoLink(Connection(transport, context.tap), context.parameters)
+        connection = Connection(SerialTransport(self.port, self.baud), context.tap)
+        return ExoLink(connection, context.parameters, byte_time_s(self.baud))
 
     def problems(self, parameters: Mapping[str, tuple[float, float]]) -> list[str]:
         length = len("65535 SET*FFFF\n")
@@ -81,14 +91,17 @@ class ExoLink:
 
     traits = Traits(read_back=True, watchdog=True)
 
-    def __init__(self, connection: Connection, parameters: Sequence[str]) -> None:
+    def __init__(
+        self, connection: Connection, parameters: Sequence[str], byte_s: float = 0.0
+    ) -> None:
         self._connection, self._parameters = connection, list(parameters)
-        self._lines = LineSplitter()
+        self._lines = LineSplitter(keep_ends=True)
+        self._pace = Pace(byte_s, parameters)
         self._reports: list[Report] = []
         self._request: _Request | None = None
         self._sequence = 0
         self._ready = False
-        self._hello_until_s = 0.0
+        self._greet_at_s, self._heard_s = 0.0, -math.inf
         self._ping_s, self._last_sent_s = _LONGEST_PING_S, 0.0
         self._expected = "idle"
         self._watchdog_s, self._assisting_s = 0.0, -math.inf
@@ -101,10 +114,10 @@ class ExoLink:
             self._ready, self._request = False, None
             self._reports.append(Down(f"{change.cause} {_ADVICE}"))
         elif change is not None:
-            self._lines = LineSplitter()
+            self._lines = LineSplitter(keep_ends=True)
             self._greet(now_s)
         if data := self._connection.read():
-            dropped = self._lines.dropped
+            dropped, self._heard_s = self._lines.dropped, now_s
             for line in self._lines.feed(data):
                 self._hear(line, now_s)
             if self._lines.dropped > dropped:
@@ -150,14 +163,15 @@ class ExoLink:
         return self._request
 
     def _set(self, message: Message, now_s: float, resends: int = 0) -> None:
-        if self._expected == "idle" or self._surely_assists(now_s):
+        if self._expected == "idle" or self._surely_assists(message, now_s):
             self._open(message, now_s, resends)
         else:
             self._open(self._next("PING", {}), now_s, resends).withheld = message
 
-    def _surely_assists(self, now_s: float) -> bool:
-        """Whether its word is so recent that a SET would arrive well before its watchdog fires."""
-        return now_s - self._assisting_s <= self._watchdog_s / 2
+    def _surely_assists(self, message: Message, now_s: float) -> bool:
+        """Whether its word is so recent that this SET would arrive before its watchdog fires."""
+        spare_s = _WATCHDOG_SHARE * self._watchdog_s - self._pace.transit_s(message)
+        return now_s - self._assisting_s <= min(spare_s, self._watchdog_s / 2)
 
     def _end_lateness(self) -> None:
         if self._late and self._ready:
@@ -172,12 +186,12 @@ class ExoLink:
 
     def _write(self, message: Message, now_s: float, logged: bool = True) -> None:
         self._last_sent_s = now_s
+        self._pace.note_sent(message, now_s)
         if self._connection.write(encode(message)) and logged and message.word != "PING":
             self._reports.append(Traffic("command", str(message)))
 
     def _greet(self, now_s: float) -> None:
         self._ready, self._expected, self._faulted = False, "idle", False
-        self._hello_until_s = now_s + HELLO_S
         self._send("HELLO", {}, now_s)
 
     def _keep_talking(self, now_s: float) -> None:
@@ -185,16 +199,16 @@ class ExoLink:
         if request is None:
             if self._ready and now_s - self._last_sent_s >= self._ping_s:
                 self._send("PING", {}, now_s)
-            elif not self._ready and now_s >= self._hello_until_s:
+            elif not self._ready and now_s >= self._greet_at_s:
                 self._greet(now_s)
-        elif now_s - request.sent_s < REPLY_S:
+        elif now_s - max(request.sent_s, self._pace.free_s) < REPLY_S:
             pass
-        elif not self._ready and now_s >= self._hello_until_s:
-            self._connection.drop(f"No ExoLink answer on {self._connection.name}.")
-        elif self._ready and request.resends >= RESENDS:
+        elif not self._ready:
+            self._keep_greeting(request, now_s)
+        elif request.resends >= RESENDS:
             self._give_up(request, now_s)
         else:
-            if self._ready and not self._late:
+            if not self._late:
                 self._late = True
                 self._reports.append(Late())
             request.sent_s, request.resends = now_s, request.resends + 1
@@ -202,14 +216,29 @@ class ExoLink:
                 self._assisting_s = -math.inf
                 self._set(request.message, now_s, request.resends)
             else:
-                self._write(request.message, now_s, logged=self._ready)
+                self._write(request.message, now_s)
+
+    def _keep_greeting(self, hello: _Request, now_s: float) -> None:
+        is_due = now_s - hello.sent_s >= HELLO_WAITS_S[hello.resends]
+        if is_due and hello.resends + 1 == len(HELLO_WAITS_S):
+            self._connection.drop(f"No ExoLink answer on {self._connection.name}.")
+        elif is_due:
+            hello.sent_s, hello.resends = now_s, hello.resends + 1
+            self._write(hello.message, now_s, logged=False)
+        elif self._heard_s > self._last_sent_s and now_s - self._last_sent_s >= REPLY_S:
+            # A board that speaks has left its bootloader.
+            self._write(hello.message, now_s, logged=False)
 
     def _hear(self, line: bytes, now_s: float) -> None:
-        reply, request = decode(line), self._request
-        if reply is None:
-            if line:
-                self._reports.append(Traffic("ignored", repr(line[:200])[2:-1]))
-        elif reply.sequence == 0 and reply.word == "DATA":
+        noise, reply = find_reply(line)
+        if noise:
+            self._reports.append(Traffic("ignored", repr(noise[:200])[2:-1]))
+        if reply:
+            self._take(reply, now_s)
+
+    def _take(self, reply: Message, now_s: float) -> None:
+        request = self._request
+        if reply.sequence == 0 and reply.word == "DATA":
             numbers = {name: parse_number(text) for name, text in reply.fields.items()}
             self._reports.append(
                 Telemetry({name: math.nan if v is None else v for name, v in numbers.items()})
@@ -217,9 +246,10 @@ class ExoLink:
         elif request and request.withheld and reply.sequence == request.withheld.sequence:
             # The reply to SET was only slow. It says nothing of the state by now.
             self._request = _Request(request.withheld, -math.inf, now_s)
-            self._hear(line, now_s)
+            self._take(reply, now_s)
         elif request is not None and reply.sequence == request.message.sequence:
             self._request = None
+            self._pace.note_answered(request.message, now_s - request.first_sent_s)
             self._end_lateness()
             if request.message.word != "PING":
                 self._reports.append(Traffic("reply", str(reply)))
@@ -262,7 +292,7 @@ class ExoLink:
             self._detail = f"{reply.fields.get('name', 'controller')} on {self._connection.name}"
             self._reports.append(Up(self._detail))
             return
-        self._hello_until_s = now_s + HELLO_S
+        self._greet_at_s = now_s + _GREET_AGAIN_S
         self._reports.append(Down(cause))
 
     def _judge_set(self, request: _Request, reply: Message) -> None:
@@ -277,7 +307,12 @@ class ExoLink:
                 )
                 return
         self._expected, self._assisting_s = "assist", request.first_sent_s
-        self._reports.append(Applied())
+        transit_s = self._pace.transit_s(request.message)
+        if transit_s + self._pace.ping_s < _WATCHDOG_SHARE * self._watchdog_s:
+            self._reports.append(Applied())
+        else:
+            cause = f"A SET takes {transit_s:.2f} s at this baud rate: too long for the watchdog."
+            self._reports.append(Fault(f"{cause} Raise baud, or the firmware's watchdog_ms."))
 
     def _judge_state(self, request: _Request, state: str, now_s: float) -> None:
         if state == self._expected:
@@ -304,7 +339,7 @@ class ExoLink:
 
     def _release(self, ping: _Request, withheld: Message, now_s: float) -> None:
         # An answer too old to go by counts as a lost one, unless a resend has counted it already.
-        slow = ping.sent_s == ping.first_sent_s and not self._surely_assists(now_s)
+        slow = ping.sent_s == ping.first_sent_s and not self._surely_assists(withheld, now_s)
         if ping.resends + slow > RESENDS:
             self._give_up(ping, now_s)
         else:
@@ -313,4 +348,4 @@ class ExoLink:
     def _start_over(self, now_s: float) -> None:
         """The device will not stop. End the heartbeat, and greet it, which also makes it idle."""
         self._reports.append(Down("The controller does not stop. Use the emergency stop."))
-        self._ready, self._hello_until_s = False, now_s + REPLY_S
+        self._ready, self._greet_at_s = False, now_s + REPLY_S

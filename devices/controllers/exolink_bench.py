@@ -3,8 +3,8 @@
 import time
 from collections.abc import Iterator, Mapping
 
-from devices.controllers.exolink import HELLO_S, REPLY_S
-from devices.controllers.exolink_wire import LAST_SEQUENCE, Message, decode, encode
+from devices.controllers.exolink import HELLO_WAITS_S
+from devices.controllers.exolink_wire import LAST_SEQUENCE, Message, encode, find_reply
 from devices.lines import LineSplitter
 from devices.transports import Transport
 
@@ -14,11 +14,15 @@ _POLL_S = 0.002
 
 
 class Bench:
-    """Unlike a driver it blocks, and lets the transport's OSError through."""
+    """Unlike a driver it blocks, and lets the transport's OSError through.
 
-    def __init__(self, transport: Transport) -> None:
+    `slowest_s` is the longest that the device took to answer, less the lines' time on the wire.
+    """
+
+    def __init__(self, transport: Transport, byte_s: float) -> None:
         self.slowest_s = 0.0
-        self._transport, self._lines = transport, LineSplitter()
+        self._transport, self._lines = transport, LineSplitter(keep_ends=True)
+        self._byte_s = byte_s
         self._sequence = 0
 
     def message(
@@ -29,10 +33,9 @@ class Bench:
         return Message(self._sequence, word, fields or {})
 
     def greet(self) -> Message | None:
-        hello, until_s = self.message("HELLO"), time.monotonic() + HELLO_S
-        reply = None
-        while reply is None and time.monotonic() < until_s:
-            reply = self.exchange(encode(hello), hello.sequence, REPLY_S)
+        hello = self.message("HELLO")
+        replies = (self.exchange(encode(hello), hello.sequence, wait) for wait in HELLO_WAITS_S)
+        reply = next(filter(None, replies), None)
         self.slowest_s = 0.0
         return reply
 
@@ -44,15 +47,18 @@ class Bench:
 
     def exchange(self, data: bytes, sequence: int, wait_s: float = _PATIENCE_S) -> Message | None:
         """Send any bytes, and return the reply with this number."""
+        sent_s = time.monotonic() + len(data) * self._byte_s
         self._transport.write(data)
-        sent_s = time.monotonic()
-        reply = next((m for m in self.listen(wait_s) if m.sequence == sequence), None)
+        replies = self.listen(max(0.0, sent_s - time.monotonic()) + wait_s)
+        reply = next((m for m in replies if m.sequence == sequence), None)
         if reply is not None:
-            self.slowest_s = max(self.slowest_s, time.monotonic() - sent_s)
+            took_s = time.monotonic() - sent_s - len(encode(reply)) * self._byte_s
+            self.slowest_s = max(self.slowest_s, took_s)
         return reply
 
     def listen(self, seconds: float) -> Iterator[Message]:
         until_s = time.monotonic() + seconds
         while time.monotonic() < until_s:
             time.sleep(_POLL_S)
-            yield from filter(None, map(decode, self._lines.feed(self._transport.read())))
+            lines = self._lines.feed(self._transport.read())
+            yield from (reply for _, reply in map(find_reply, lines) if reply)

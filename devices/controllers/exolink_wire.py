@@ -11,6 +11,7 @@ LAST_SEQUENCE = 65535
 # The code that refuses a SET after a boot, a time-out or a fault, until HELLO or STOP.
 RESTARTED = "restarted"
 _LINE = re.compile(rb"([0-9]{1,5}) ([A-Z]+)((?: [!-)+-<>-~]+=[!-)+-~]*)*)\*([0-9A-F]{4})")
+_LAST_REPLY = re.compile(rb".*[0-9](?= (?:OK|ERR|DATA)[ *])", re.DOTALL)
 
 
 class Message(NamedTuple):
@@ -38,6 +39,18 @@ def decode(line: bytes) -> Message | None:
     if int(match[1]) > LAST_SEQUENCE or len(fields) != len(pairs):
         return None
     return Message(int(match[1]), match[2].decode("ascii"), fields)
+
+
+def find_reply(line: bytes) -> tuple[bytes, Message | None]:
+    """A line's noise, and the reply that ends it: a debug print may have lacked its newline."""
+    if reply := decode(line):
+        return b"", reply
+    if word := _LAST_REPLY.match(line):
+        # The print may end in digits too, so only the checksum tells where the number begins.
+        for start in range(max(0, word.end() - 5), word.end()):
+            if reply := decode(line[start:]):
+                return line[:start], reply
+    return line, None
 
 
 def format_number(value: float) -> str:

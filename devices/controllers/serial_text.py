@@ -16,9 +16,11 @@ from devices.errors import suggest
 from devices.lines import MAX_LINE_BYTES, LineSplitter
 from devices.reports import Applied, Down, Fault, Stopped, Traffic
 from devices.settings import Context, SerialSettings
-from devices.transports import SerialTransport
+from devices.transports import SerialTransport, byte_time_s
 
 REPLY_S = 1.0
+# Text that has lain this long without a line ending is a debug print, and no start of a reply.
+_UNENDED_S = 0.1
 _ADVICE = "Check the controller's cable, power, port and baud rate."
 # A width and a number of decimals. Formats that cannot be read back as a number are left out.
 _FORMAT = r"(\+?0?\d{0,2}(\.\d{1,2})?f)?"
@@ -111,7 +113,7 @@ class SerialText(OneWayLink):
         self._awaited: _Awaited | None = None
         # Earlier commands whose replies may still come, and must not pass for the awaited one's.
         self._unanswered: list[_Awaited] = []
-        self._heard = "nothing"
+        self._heard, self._heard_s = "nothing", -math.inf
 
     def _send_values(self, values: Mapping[str, float], now_s: float) -> None:
         if rounding := self._settings.rounding(values):
@@ -121,17 +123,26 @@ class SerialText(OneWayLink):
         reply = _filled(self._settings.reply or "", values)
         # A line that was lost long ago must not swallow the reply to each later one.
         self._unanswered = [c for c in self._unanswered if now_s < c.until_s]
-        self._send(_Awaited(line, reply, now_s + REPLY_S, Applied(bool(reply)), False))
+        until_s = self._deadline_s(line + reply, now_s)
+        self._send(_Awaited(line, reply, until_s, Applied(bool(reply)), False), now_s)
 
     def _send_stop(self, now_s: float, greeting: bool) -> None:
         line, reply = self._settings.stop_line, self._settings.stop_reply or ""
-        self._send(_Awaited(line, reply, now_s + REPLY_S, Stopped(bool(reply)), greeting))
+        ahead = self._awaited.sent if self._awaited else ""
+        until_s = self._deadline_s(ahead + line + reply, now_s)
+        self._send(_Awaited(line, reply, until_s, Stopped(bool(reply)), greeting), now_s)
 
-    def _send(self, command: _Awaited) -> None:
+    def _deadline_s(self, text: str, now_s: float) -> float:
+        """The time that this text takes on the wire counts once it is a good part of the wait."""
+        return now_s + max(REPLY_S, REPLY_S / 2 + len(text) * byte_time_s(self._settings.baud))
+
+    def _send(self, command: _Awaited, now_s: float) -> None:
         if self._awaited and self._awaited.sent != command.sent:
             self._unanswered.append(self._awaited)
         self._awaited = None
-        self._read()  # What came before the command is no answer to it.
+        self._read(now_s)  # What came before the command is no answer to it.
+        if now_s - self._heard_s >= _UNENDED_S and (unended := self._lines.take_partial()):
+            self._reports.append(Traffic("ignored", repr(unended[:200])[2:-1]))
         if not self._connection.write((command.sent + self._settings.ending).encode()):
             return
         self._reports.append(Traffic("command", command.sent))
@@ -151,7 +162,7 @@ class SerialText(OneWayLink):
             self._reports.append(command.outcome)
 
     def _listen(self, now_s: float) -> None:
-        self._read()
+        self._read(now_s)
         if (command := self._awaited) and now_s >= command.until_s:
             self._awaited = None
             cause = (
@@ -164,8 +175,10 @@ class SerialText(OneWayLink):
                 self._ready, self._greet_at_s = False, now_s
                 self._reports.append(Down(f"{cause} {_ADVICE}"))
 
-    def _read(self) -> None:
-        for line in self._lines.feed(self._connection.read().replace(b"\r", b"\n")):
+    def _read(self, now_s: float) -> None:
+        if data := self._connection.read():
+            self._heard_s = now_s
+        for line in self._lines.feed(data.replace(b"\r", b"\n")):
             text = line.decode(errors="replace").strip()
             if not text:
                 continue

@@ -22,6 +22,8 @@ static void spell_crc(uint16_t crc, char digits[4]) {
 
 static bool is_digit(char c) { return c >= '0' && c <= '9'; }
 
+static float size_of(float value) { return value < 0 ? -value : value; }
+
 /* Sending. A line goes out piece by piece, so it needs no buffer. */
 
 static void put(ExoLink *link, const char *text) {
@@ -45,7 +47,7 @@ static void put_whole(ExoLink *link, uint32_t value) {
 
 /* Seven significant digits, without an exponent. Many small printf's cannot print a float. */
 static void put_number(ExoLink *link, float value) {
-    double size = value < 0 ? -value : value;
+    double size = size_of(value);
     int decimals = 0;
     char buffer[11];
     if (!(size <= FLT_MAX)) {
@@ -159,11 +161,20 @@ static bool parse_number(const char *text, float *value) {
         exponent += down ? -stated : stated;
     }
     if (!any || *text || exponent > 29 || exponent < -38) return false;
-    /* One rounding only, so that a value on a limit equals that limit. */
     double scale = 1;
     for (int i = exponent < 0 ? -exponent : exponent; i > 0; i--) scale *= 10;
     double size = exponent < 0 ? (double)mantissa / scale : (double)mantissa * scale;
     *value = (float)(negative ? -size : size);
+    return true;
+}
+
+/* Where a double has 32 bits, parsing rounds several times, and may carry a value that is on a
+ * limit just past it. That one is stored as the limit. */
+static bool parse_value(const char *text, const ExoLinkParameter *parameter, float *value) {
+    if (!parse_number(text, value)) return false;
+    float inside = *value < parameter->min ? parameter->min : *value;
+    if (inside > parameter->max) inside = parameter->max;
+    if (size_of(*value - inside) <= 4 * FLT_EPSILON * size_of(inside)) *value = inside;
     return true;
 }
 
@@ -194,7 +205,7 @@ static void set(ExoLink *link, char *pairs) {
         name = i < config->count ? config->parameters[i].name : NULL;
         if (!name) {
             code = "unknown";
-        } else if (seen[i] || !text || !parse_number(text, &staged[i])) {
+        } else if (seen[i] || !text || !parse_value(text, &config->parameters[i], &staged[i])) {
             code = "value";
         } else if (staged[i] < config->parameters[i].min || staged[i] > config->parameters[i].max) {
             code = "range";

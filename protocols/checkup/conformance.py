@@ -15,7 +15,7 @@ from devices.controllers.exolink_wire import (
     same_as_float32,
 )
 from devices.lines import MAX_LINE_BYTES
-from devices.transports import SerialTransport
+from devices.transports import SerialTransport, byte_time_s
 from protocols.checkup.rig import Check
 from protocols.file.protocol import Protocol
 from protocols.file.ramp import gentlest_start
@@ -30,11 +30,11 @@ def check_firmware(protocol: Protocol) -> Iterator[Check]:
     settings = protocol.controller
     if not isinstance(settings, ExoLinkSettings):
         raise InputError(f'Only ExoLink firmware can be tested, and kind is "{settings.kind}".')
-    return _run(protocol, SerialTransport(settings.port, settings.baud))
+    return _run(protocol, SerialTransport(settings.port, settings.baud), settings.baud)
 
 
-def _run(protocol: Protocol, transport: SerialTransport) -> Iterator[Check]:
-    bench = Bench(transport)
+def _run(protocol: Protocol, transport: SerialTransport, baud: int) -> Iterator[Check]:
+    bench = Bench(transport, byte_time_s(baud))
     try:
         transport.open()
         trials = _Trials(protocol, bench)
@@ -145,7 +145,7 @@ class _Trials:
         line = encode(request)
         spoilt = {"a wrong CRC": _with_wrong_crc(line), "padding": b"#" * MAX_LINE_BYTES + line}
         for what, data in spoilt.items():
-            # In pieces, since a write may not outlast its time-out on a slow port.
+            # In pieces, so that a small receive buffer does not drop the line for the firmware.
             if reply := self._in_pieces(data, 64, request.sequence, wait_s=REPLY_S):
                 raise _Breach(f'SET with {what} got "{reply}".')
             self._state("idle", f"after a SET with {what}")

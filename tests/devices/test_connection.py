@@ -1,7 +1,11 @@
 import socket
 import threading
+import time
+import types
 
 import pytest
+import serial
+from serial import rfc2217
 
 from devices import Down, Up
 from devices.connection import Connection
@@ -62,9 +66,60 @@ def test_any_bad_port_is_an_os_error(port):
 def test_two_programs_cannot_share_a_port(pty):
     first = SerialTransport(pty.port, 9600)
     first.open()
-    with pytest.raises(OSError, match="lock"):
+    with pytest.raises(OSError, match="another program"):
         SerialTransport(pty.port, 9600).open()
     first.close()
+
+
+@pytest.mark.parametrize(
+    ("text", "is_held"),
+    [
+        ("PermissionError(13, 'Zugriff verweigert', None, 5)", True),
+        ("FileNotFoundError(2, 'The system cannot find the file specified.', None, 2)", False),
+    ],
+)
+def test_a_held_port_is_named_on_windows_in_any_language(monkeypatch, text, is_held):
+    def refuse(port):
+        raise serial.SerialException(f"could not open port 'COM4': {text}")  # As in serialwin32.
+
+    monkeypatch.setattr(serial.Serial, "open", refuse)
+    with pytest.raises(OSError) as error:
+        SerialTransport("COM4", 9600).open()
+    assert ("another program" in str(error.value)) == is_held
+
+
+def test_a_long_line_at_9600_baud_does_not_outlast_the_write_time_out():
+    """pyserial's loop://, like Windows, fails a write whose bytes take longer than that."""
+    transport = SerialTransport("loop://", 9600)
+    transport.open()
+    transport.write(b"x" * 1024)
+    assert transport._port.in_waiting == 1024
+    transport.close()
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning:serial.rfc2217")
+def test_an_rfc2217_port_carries_whole_lines_and_notices_its_loss(server):
+    def echo():
+        with server.accept()[0] as peer, serial.serial_for_url("loop://") as port:
+            manager = rfc2217.PortManager(port, types.SimpleNamespace(write=peer.sendall))
+            while (data := b"".join(manager.filter(peer.recv(4096)))) != b"bye":
+                peer.sendall(b"".join(manager.escape(data)))
+
+    thread = threading.Thread(target=echo, daemon=True)
+    thread.start()
+    transport = SerialTransport(f"rfc2217://127.0.0.1:{server.getsockname()[1]}", 115200)
+    transport.open()
+    transport.write(sent := b"\xff" + b"x" * 500)
+    deadline = time.monotonic() + PATIENCE_S
+    while transport._port.in_waiting < len(sent) and time.monotonic() < deadline:
+        time.sleep(0.01)
+    assert transport.read() == sent
+    transport.write(b"bye")
+    with pytest.raises(OSError):
+        while time.monotonic() < deadline:
+            transport.read()
+            time.sleep(0.01)
+    transport.close()
 
 
 def test_a_device_that_takes_no_more_bytes_is_an_error_not_a_hang(pty):

@@ -87,9 +87,36 @@ def test_a_board_that_is_deaf_for_two_seconds_and_prints_a_banner_connects():
     assert talk.reply(f"1 {HELLO}") == [Up("bench on COM4")]
 
 
+@pytest.mark.parametrize("quiet_s", [1, 2, 5.5])
+def test_a_bootloader_that_waits_anew_at_each_byte_is_left_in_silence(quiet_s):
+    talk, last_s = Talk(greeted=False), 0
+    while not (sent := talk.sent()) or talk.now_s - last_s < quiet_s:
+        last_s = talk.now_s if sent else last_s
+        assert talk.wait(1 / 64) == []
+    assert talk.reply(f"1 {HELLO}") == [Up("bench on COM4")]
+    assert talk.wire.opened == 1
+
+
+def test_a_board_that_speaks_is_greeted_at_once():
+    talk = Talk(greeted=False)
+    talk.wait(4)
+    talk.sent()
+    talk.hear(b"ready\n")
+    assert talk.sent() == ["1 HELLO"]
+
+
+@pytest.mark.parametrize("noise", [b"calibrating", b"t=1234", b"7 OK ", b"\xff*\r", b"." * 3000])
+def test_a_print_without_a_newline_does_not_swallow_the_reply(talk, noise):
+    talk.link.apply(VALUES, 0)
+    talk.hear(noise)
+    reports = talk.hear(line(f"2 OK {PAIRS}") + noise + line("0 DATA torque=3"))
+    assert of(Applied | Telemetry, reports) == [Applied(), Telemetry({"torque": 3})]
+    assert reports[0].kind == "ignored"
+
+
 def test_a_silent_port_times_out_and_is_opened_again():
     talk = Talk(greeted=False)
-    assert talk.wait(4.9) == []
+    assert talk.wait(9.2) == []
     (down,) = talk.wait(2)
     assert "No ExoLink answer on COM4" in down.cause
     assert talk.wire.opened == 2
@@ -228,7 +255,7 @@ def test_a_port_that_looks_open_but_is_dead_is_noticed_within_a_second(talk):
     talk.assist()
     assert talk.wait(0.6) == [Late()]
     assert of(Down, talk.wait(1))
-    talk.wait(7)
+    talk.wait(11)
     assert talk.wire.opened == 2
 
 

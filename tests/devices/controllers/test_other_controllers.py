@@ -119,6 +119,23 @@ def test_a_lost_line_does_not_spoil_the_next():
     assert of(Applied, link.poll(2))
 
 
+def test_an_earlier_print_without_a_newline_does_not_swallow_the_reply():
+    link, wire = scripted(reply="ok")
+    wire.incoming = b"calibrating..."
+    link.poll(1)
+    link.apply(VALUES, 2)
+    wire.incoming = b"ok\n"
+    assert of(Applied, link.poll(2))
+
+
+def test_a_slow_wire_is_given_its_time():
+    link, wire = scripted(reply="ok", baud=1200, line="x" * 200 + "{peak_torque},{peak_time}")
+    link.apply(VALUES, 0)
+    assert not of(Fault, link.poll(1.9))
+    wire.incoming = b"ok\n"
+    assert of(Applied, link.poll(1.9))
+
+
 def test_a_hand_confirms_nothing():
     link = ManualSettings(kind="manual").create(Context(NAMES))
     link.apply(VALUES, 0)
