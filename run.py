@@ -1,9 +1,10 @@
 """Runs ExoLoop on a computer that has only Python, in an environment of its own (.venv).
 
-python run.py          the demo
-python run.py test     the tests; further arguments go to pytest
-python run.py window   the start page
-python run.py ...      any exoloop command, such as: python run.py show P01.h5
+python run.py            the demo
+python run.py test       the tests; further arguments go to pytest
+python run.py window     the start page
+python run.py shortcut   a desktop shortcut to the start page
+python run.py ...        any exoloop command, such as: python run.py show P01.h5
 """
 
 import hashlib
@@ -17,12 +18,14 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 HOME = ROOT / ".venv"
 PYTHON = HOME / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+START = ROOT / "app/__main__.py"  # The installation holds a copy of it.
 
 
 def install(extras: str) -> None:
-    """Make the environment, unless it was made here from this same pyproject.toml."""
+    """Make the environment, unless it was made here from these same files."""
     stamp = HOME / f"installed{extras}"
-    wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)).hexdigest()
+    recipe = (ROOT / "pyproject.toml").read_bytes() + START.read_bytes() + bytes(ROOT)
+    wanted = hashlib.sha256(recipe).hexdigest()
     if PYTHON.exists() and stamp.exists() and stamp.read_text() == wanted:
         return
     print(f"Installing ExoLoop into {HOME}. This takes a few minutes, once.", file=sys.stderr)
@@ -43,7 +46,7 @@ def main() -> int:
     install("[test]" if word == "test" else "")
     if word == "test":
         return subprocess.call([str(PYTHON), "-m", "pytest", "-n", "3", *rest], cwd=ROOT)
-    command = [str(PYTHON), "-P", "-m", "app", *([] if word == "window" else [word]), *rest]
+    command = [str(PYTHON), "-P", str(START), *([] if word == "window" else [word]), *rest]
     if os.name != "nt":
         os.execv(PYTHON, command)
     # Ctrl-C reaches ExoLoop too, which needs a moment to stop the device and close its file.

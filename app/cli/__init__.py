@@ -12,6 +12,7 @@ from app.cli.breaths import breaths
 from app.cli.check import check
 from app.cli.rig import emulate
 from app.cli.sessions import demo, new, resume, run
+from app.cli.shortcut import shortcut
 from app.cli.study import study
 from devices import InputError
 
@@ -23,7 +24,7 @@ app = typer.Typer(
 )
 for command in demo, new, check, run, resume, show, replay, report, export:
     app.command()(command)
-for tool in calibrate, breaths, emulate, study:
+for tool in calibrate, breaths, emulate, study, shortcut:
     app.command()(tool)
 
 

@@ -1,9 +1,12 @@
 """The commands' one way to Qt, which a computer may lack."""
 
+import contextlib
 import ctypes
+import faulthandler
 import os
 import subprocess
 import sys
+import time
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
@@ -53,6 +56,34 @@ def open_window(session: "Session | None" = None, replay: Sequence[Path] = ()) -
     from app.gui.launch import launch
 
     return launch(session, replay)
+
+
+def open_without_console() -> int:
+    """The start page, for a double-click. What a console would have shown goes to a log."""
+    import platformdirs
+
+    from protocols.storage.folder import home
+
+    if sys.stderr is None or not sys.stderr.isatty():
+        with contextlib.suppress(OSError):
+            log = (home() / "window.log").open("a", 1, encoding="utf-8", errors="replace")
+            sys.stdout = sys.stderr = log
+            print(f"Started {time.strftime('%Y-%m-%d %H:%M:%S')}")
+            faulthandler.enable(log)
+    # File pickers open in the working folder. Sessions saved among programs get deleted with them.
+    if Path.cwd().resolve() == Path(sys.argv[0]).resolve().parent:
+        documents = platformdirs.user_documents_path()
+        os.chdir(documents if documents.is_dir() else Path.home())
+    if reason := why_no_window():
+        raise InputError(reason)
+    return open_window()
+
+
+def link(target: Path, shortcut: Path) -> None:
+    """The system's own kind of shortcut, which Qt knows how to make."""
+    from app.gui.launch import make_link
+
+    make_link(target, shortcut)
 
 
 def _loads(library: str) -> bool:

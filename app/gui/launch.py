@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from types import TracebackType
 
-from PySide6.QtCore import QTimer
+from PySide6.QtCore import QFile, QTimer
 from PySide6.QtWidgets import QApplication
 
 from app.gui import dialogs, theme
@@ -69,6 +69,12 @@ def launch(session: Session | None = None, replay: Sequence[Path] = ()) -> int:
     for problem in filter(None, (outcome.fault, outcome.warning) if outcome else ()):
         print(problem, file=sys.stderr)
     return exit_status(outcome, signalled.is_set()) if outcome else 0
+
+
+def make_link(target: Path, shortcut: Path) -> None:
+    file = QFile(str(target))
+    if not file.link(str(shortcut)):
+        raise OSError(file.errorString())
 
 
 def _is_small(window: MainWindow) -> bool:

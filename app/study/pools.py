@@ -9,7 +9,7 @@ from typing import Any
 from joblib import Parallel, delayed
 
 from app.study.jobs import Job, perform
-from devices.errors import InputError
+from devices.errors import InputError, install_command
 from optimizers.study.metrics import Result
 
 _CONNECT_S = 10
@@ -38,7 +38,7 @@ def on_cluster(
     try:
         import distributed
     except ImportError:
-        raise InputError('--scheduler needs Dask: pip install "exoloop[cluster]"') from None
+        raise InputError(f"--scheduler needs Dask: {install_command('cluster')}") from None
     dask: Any = distributed  # Its calls are untyped.
     try:
         client = dask.Client(address, timeout=_CONNECT_S, set_as_default=False)

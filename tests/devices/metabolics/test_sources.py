@@ -220,11 +220,11 @@ def test_a_wrong_lsl_name_or_label_is_answered_with_those_there_are(lsl, opened)
     assert not outlet.have_consumers()
 
 
-def test_without_pylsl_the_message_names_the_extra(monkeypatch, opened):
+def test_without_pylsl_the_message_says_how_to_install_it(monkeypatch, opened):
     monkeypatch.setitem(sys.modules, "pylsl", None)
     source = opened(SOURCES.settings("lsl")(kind="lsl", stream="EMG", columns={"signal": 1}))
-    assert "exoloop[lsl]" in until(source, Down)[0].cause
-    with pytest.raises(InputError, match=r"exoloop\[lsl\]"):
+    assert ' "pylsl>=' in until(source, Down)[0].cause
+    with pytest.raises(InputError, match=r'pip install.* "pylsl>='):
         MarkerOutlet("ExoLoop")
 
 
