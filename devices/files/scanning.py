@@ -16,6 +16,10 @@ _UNIT_ROWS = 4
 # Rows compared on either side of a break, and the ratios at which they are alike or far apart.
 _NEARBY, _ALIKE, _APART = 5, 1.5, 3.0
 _MIDNIGHT_S = 82_000
+_SUMMARY = re.compile(
+    r"\s*(totals?|sum|summe|gesamt|mean|average|avg|median|mittelwert|moyenne|sd|stdev)[\s.:]*",
+    re.IGNORECASE,
+)
 _WORD = re.compile(r"\s*[(\[]?[^\W\d]")
 
 
@@ -56,13 +60,24 @@ class _Scan:
             if not row:
                 continue
             table = self._tables[-1] if self._tables else None
-            if table and math.isfinite(table.time_of(row)):
+            if table and self._is_summary(table, index):
+                self._between.append(index)
+            elif table and math.isfinite(table.time_of(row)):
                 self._numbers(table, index)
             elif index - self._latest > MAX_PREAMBLE_ROWS and not (table and table.rows):
                 break
             elif not all(map(is_blank, row)):
                 self._text(table, index)
         return self._tables
+
+    def _is_summary(self, table: Table, index: int) -> bool:
+        """A row of totals or means that closes the table. Its time may be a total too."""
+        if not table.rows or not _has_summary_label(self._rows[index]):
+            return False
+        following = self._rows[index + 1 : index + 2]
+        return all(_has_summary_label(r) or not table.has_number(r) for r in following) and (
+            not _has_summary_label(table.rows[-1])
+        )
 
     def _numbers(self, table: Table, index: int) -> None:
         if index > self._latest + 1:
@@ -145,6 +160,10 @@ def _same_columns(new: Mapping[str, list[Column]], old: Mapping[str, list[Column
         )
         for quantity, columns in old.items()
     )
+
+
+def _has_summary_label(row: Row) -> bool:
+    return any(isinstance(cell, str) and _SUMMARY.fullmatch(cell) for cell in row[:2])
 
 
 def _words(cells: Iterable[object]) -> set[str]:

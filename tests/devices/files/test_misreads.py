@@ -115,6 +115,12 @@ def test_another_table_is_no_breaths(read, block):
     assert "of a table that holds no breaths" in export.notes[0]
 
 
+def test_totals_and_means_below_the_table_are_no_breaths(read):
+    summary = [["Mean", 30, 1300, 1100], ["Total", 600, 26000, 22000]]
+    export = read(inserted(HEAD, 0, "Phase") + inserted(GASES, 0, "Walk") + summary)
+    assert (export.vo2.tolist(), export.notes) == (VO2, ())
+
+
 def test_breaths_go_on_after_another_table(read):
     block = [[], ["Time", "Psys", "Pdia"], *pressures(5, 3, 9), []]
     for resumed in HEAD, []:
@@ -183,10 +189,12 @@ def test_a_file_that_breaks_off_in_a_number(tail):
         ("t (s)|VO2 (mL/min)|VCO2", lambda t, o, c: [t, f"{o / 1000} L/min" if t < 9 else o, c]),
         ("t (s)|VO2|VCO2", lambda t, o, c: [t, f"{o:,}" if t > 9 else o + 1e-9, c]),
         ("time_s|VO2_raw (mL/min)|VCO2.interp|VO2_kg|VO2_pred", lambda *b: [*b, 17, 2900]),
+        ("Timestamp|VO2|VCO2", lambda t, o, c: [f"5 March 2024 00:00:{t:02}", o, c]),
+        ("Timestamp|VO2|VCO2", lambda t, o, c: [f"Mar 5, 2024 12:00:{t:02} AM", o, c]),
         ("t (s)|VO2|VCO2|VO2_30s", lambda *b: [*b, 1300]),
         ("Time (sec)|Oxygen uptake (mL/min)|CO2 output (mL/min)", lambda *b: b),
     ],
-    ids=range(9),
+    ids=range(11),
 )
 def test_units_in_cells_and_other_headings(head, spell):
     export = parse_export(xlsx([head.split("|"), *[spell(*row) for row in GASES]]), "cart")

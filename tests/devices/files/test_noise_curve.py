@@ -24,9 +24,11 @@ def read(tmp_path, content, unit=None):
         ("0.5,1,2\n0.342,0.123,0.047\n".encode("utf-8-sig"), "min"),
         ("minutes;0,5;1;2\nsd;0,342;0,123;0,047\n", None),
         ("seconds,sd\n-,-\n30,0.342\n60,0.123\n120,0.047\n", None),
+        ("time,sd\n30 s,34.2 %\n1 min,12.3%\n2 min,4.7%\n", None),
+        ("ms;sd\n30.000;0,342\n60.000;0,123\n120.000;0,047\n", None),
         (xlsx([["Seconds", "SD"], *zip(*CURVE, strict=True)]), None),
     ],
-    ids=range(9),
+    ids=range(11),
 )
 def test_columns_or_rows_as_people_save_them(tmp_path, content, unit):
     seconds, sd = read(tmp_path, content, unit)
@@ -45,15 +47,22 @@ def test_two_points_are_read_either_way(tmp_path, content):
         ("minutes,sd\n1,0.3\n2,0.1\n3,0.05\n", "s", 'in min, but the unit is set to "s"'),
         ("30,34.2\n60,12.3\n120,4.7\n", "s", "SD of 34.2"),
         ("30,0.3\n60,n/a\n120,0.1\n180,0.05\n", "s", "row 2 does not hold just a time and an SD"),
+        ("s,sd\n#DIV/0!,0.3\n60,0.2\n120,0.1\n180,0.05\n", None, 'column 1 holds "#DIV/0!"'),
+        ("s,sd\n30,0.3\n60,\n120,0.1\n180,0.05\n", None, "row 3 .* column 2 is empty"),
         ("30,60,120\n0.3,0.1\n", "s", "do not pair up"),
         ("seconds,sd\n", None, "holds no curve"),
         ("30,0.3\n" * 200_000, "s", "larger than the limit of 1 MB"),
     ],
-    ids=range(7),
+    ids=range(9),
 )
 def test_a_doubt_is_named(tmp_path, content, unit, cause):
     with pytest.raises(InputError, match=f"noise.csv: .*{cause}"):
         read(tmp_path, content, unit)
+
+
+@pytest.mark.parametrize(("last", "seconds"), [("1,200", 1200), ("90,125", 90.125)])
+def test_a_thousands_separator_shows_in_the_order_of_the_times(tmp_path, last, seconds):
+    assert read(tmp_path, f"30;0,3\n60;0,2\n{last};0,1\n", "s")[0][2] == seconds
 
 
 def test_the_reference_curve_loads(shared):
