@@ -12,7 +12,7 @@ from devices.lines import MAX_LINE_BYTES, LineSplitter
 from devices.metabolics.columns import StreamSettings
 from devices.metabolics.rate import RateLimit
 from devices.reports import Down, Report, Traffic
-from devices.settings import Context
+from devices.settings import Context, SerialSettings
 from devices.transports import SerialTransport
 
 _ADVICE = "Check the cart's cable, power, port and baud rate."
@@ -20,8 +20,7 @@ _ADVICE = "Check the cart's cable, power, port and baud rate."
 _WIDER_RUN, _NARROWER_RUN = 2, 5
 
 
-class SerialLinesSettings(StreamSettings):
-    port: str = Field(min_length=1)
+class SerialLinesSettings(SerialSettings, StreamSettings):
     baud: int = Field(9600, gt=0)
     delimiter: str = Field(",", min_length=1, max_length=1)
 
