@@ -11,7 +11,7 @@ from protocols.analysis.validation import was_rejected
 from protocols.file.protocol import Protocol
 from protocols.file.tables import Parameter
 from protocols.record import Record
-from protocols.record.events import Condition, Health, State
+from protocols.record.events import Condition, Health, Kind, State
 from protocols.record.events import printable as printable
 from protocols.record.schedule import measured_s
 
@@ -70,10 +70,10 @@ def percent_text(percent: float) -> str:
 
 
 def condition_name(row: Condition, hidden: bool = False) -> str:
-    if row.kind == "optimization":
+    if row.kind is Kind.OPTIMIZATION:
         return f"generation {row.generation + 1}"
     label = row.label.replace("-torque", " torque").replace("no-", "no ")
-    return f"validation: {HIDDEN if hidden else label}" if row.kind == "validation" else label
+    return f"validation: {HIDDEN if hidden else label}" if row.kind is Kind.VALIDATION else label
 
 
 def budget_text(record: Record) -> str:

@@ -4,7 +4,7 @@ import json
 from dataclasses import replace
 
 from protocols.record import Record
-from protocols.record.events import Checkpoint, Condition, Remark, Status
+from protocols.record.events import Checkpoint, Condition, Kind, Remark, RemarkKind, Status
 from protocols.session.visits import first_visit
 from tests.sessions import phases, protocol_of, text_of
 
@@ -32,7 +32,7 @@ class MadeUp:
         record, start_s = self.record, self.record.time_s + 1
         index, day, phase = len(record.conditions), record.visits[-1].day, KINDS.index(kind)
         generation = 0 if kind == "optimization" else -1
-        where = index, kind, label or kind, phase, index, day, generation
+        where = index, Kind(kind), label or kind, phase, index, day, generation
         row = Condition(
             *where, setting, 120, status, start_s, start_s + 120, cost, 0.05, cost, 0.05
         )
@@ -54,4 +54,4 @@ class MadeUp:
         return self.record
 
     def remark(self, kind, text):
-        self.record.add(Remark(self.record.time_s, kind, text))
+        self.record.add(Remark(self.record.time_s, RemarkKind(kind), text))

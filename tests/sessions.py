@@ -14,8 +14,8 @@ from pathlib import Path
 
 from devices.controllers.exolink_wire import decode
 from protocols.engine.commands import Command
-from protocols.engine.core import Wiring
-from protocols.engine.machine import Engine
+from protocols.engine.engine import Engine
+from protocols.engine.wiring import Wiring
 from protocols.file.parsing import parse_protocol
 from protocols.file.text import edited
 from protocols.record import Record
@@ -139,7 +139,9 @@ class Bench:
 
         self.cable.read, self.cable.write = lambda: self.reply(read()), tapped
         links = run.links
-        wiring = Wiring(links.controller, links.source, disk_problem=lambda: self.disk, **wiring)
+        wiring = Wiring(
+            links.controller, {"metabolics": links.source}, disk_problem=lambda: self.disk, **wiring
+        )
         self.engine = Engine(self.record, wiring, 0.0)
 
     @property
@@ -161,7 +163,7 @@ class Bench:
     def settle(self):
         for _ in range(1_000_000):
             if not self.engine.step(self.now_s):
-                if not self.engine.thinker.busy:
+                if not self.engine.optimizer.busy:
                     return
                 time.sleep(0.0002)
         raise AssertionError("the engine never came to rest")

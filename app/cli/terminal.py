@@ -15,7 +15,7 @@ from protocols.analysis.blinding import is_hidden
 from protocols.analysis.summary import clock_text
 from protocols.engine.commands import Command, Note, Rating, Request
 from protocols.record import Record
-from protocols.record.events import Condition, Event, Remark, State, StateChanged
+from protocols.record.events import Condition, Event, Remark, RemarkKind, State, StateChanged
 from protocols.record.schedule import budget_used
 from protocols.session.runner import Session
 
@@ -143,9 +143,9 @@ class _View:
             self._say(state.message)
 
     def _show(self, event: Event) -> None:
-        if isinstance(event, Remark) and event.kind in ("fault", "warning", "refusal"):
+        if isinstance(event, Remark) and event.kind.needs_attention:
             self._say(f"{event.kind.upper()}: {event.text}", "bold red")
-            if event.kind == "fault":
+            if event.kind is RemarkKind.FAULT:
                 self._console.bell()
         elif isinstance(event, Condition) and not event.is_open:
             protocol, hidden = self._record.protocol, is_hidden(self._record, event)

@@ -13,7 +13,7 @@ from protocols.analysis.history import links_up, remarks, stops
 from protocols.analysis.validation import validate, validated_rows
 from protocols.file.tables import ValidationPhase
 from protocols.record import Record
-from protocols.record.events import Condition, Status
+from protocols.record.events import Condition, Kind, RemarkKind, Status
 from protocols.record.schedule import is_optimizing
 
 _STRATEGIES = {
@@ -175,11 +175,11 @@ def _departures(record: Record) -> Iterator[str]:
     statuses = Counter(row.status for row in record.conditions)
     if lost := [f"{statuses[status]} {what}" for status, what in _LOST.items() if statuses[status]]:
         yield f"Conditions that gave no cost: {', '.join(lost)}."
-    if any((r.kind, r.status) == ("optimization", Status.REJECTED) for r in record.conditions):
+    if any((r.kind, r.status) == (Kind.OPTIMIZATION, Status.REJECTED) for r in record.conditions):
         yield "The optimizer ranked its rejected conditions worst."
     counts = {
         "STOP": len(stops(record)),
-        "fault": len(remarks(record, "fault")),
+        "fault": len(remarks(record, RemarkKind.FAULT)),
         "resumption": len(record.visits) - 1,
     }
     if events := [counted(count, what) for what, count in counts.items() if count]:

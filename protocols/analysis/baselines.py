@@ -9,7 +9,7 @@ from statistics import fmean, median
 
 from protocols.file.tables import Participant
 from protocols.record import Record
-from protocols.record.events import Condition, Remark, Status, Visit
+from protocols.record.events import Condition, Kind, Remark, RemarkKind, Status, Visit
 
 # Net of a standing cost above this share of walking, a change and its error grow over fourfold.
 _MOST_STANDING_SHARE = 0.75
@@ -81,7 +81,7 @@ class Baselines:
         """The change from zero torque. `basis` says whether it is net or gross."""
         zero = self.zero_torque(row.day)
         base = zero - self.standing_on(row.day).offset
-        if not base > 0 or row.kind == "standing":
+        if not base > 0 or not row.kind.is_walking:
             return math.nan
         return 100 * (self.comparable(row).cost - zero) / base
 
@@ -101,13 +101,13 @@ class Baselines:
                 entry.time_s
                 for entry in record.entries
                 if isinstance(entry, Remark)
-                and entry.kind == "warning"
+                and entry.kind is RemarkKind.WARNING
                 and entry.text.endswith(_NOT_TRUSTED)
                 and record.visit_at(entry.time_s).day == day
             ),
             default=-math.inf,
         )
-        rows = [row for row in self._rows[day] if row.kind == "standing"]
+        rows = [row for row in self._rows[day] if row.kind is Kind.STANDING]
         fresh = [row for row in rows if row.start_s >= warned_s]
         typed = _typed(record, day)
         if rows := fresh or rows:
@@ -127,7 +127,7 @@ class Baselines:
             return f"standing cost only {standing:.2f} {units}, less than a body at rest"
         walked: dict[str, list[float]] = defaultdict(list)
         for row in self._rows[day]:
-            if row.kind != "standing":
+            if row.kind.is_walking:
                 walked[row.label].append(row.cost)
         # A few short optimization conditions are too noisy to judge by, if anything else is known.
         searched = walked.pop("optimization", [])
@@ -171,7 +171,10 @@ def day_shift(record: Record, row: Condition) -> float:
 
 def baseline_doubt(record: Record, row: Condition) -> str | None:
     """A warning, if this new baseline makes the standing cost implausible."""
-    if row.kind not in ("standing", "zero-torque") or record.protocol.cost.signal != "metabolic":
+    if (
+        row.kind not in (Kind.STANDING, Kind.ZERO_TORQUE)
+        or record.protocol.cost.signal != "metabolic"
+    ):
         return None
     doubt = Baselines(record).standing_on(row.day).doubt
     return f"{doubt[0].upper()}{doubt[1:]}, {_NOT_TRUSTED}" if doubt else None
@@ -185,7 +188,9 @@ def _mass_corrections(record: Record, visit: Visit) -> float:
     """What undoes each change of mass within a day since the optimizer was first told a cost."""
     if visit.format == 1 or record.protocol.cost.signal != "metabolic":
         return 1.0
-    told = (r for r in record.conditions if (r.kind, r.status) == ("optimization", Status.MEASURED))
+    told = (
+        r for r in record.conditions if (r.kind, r.status) == (Kind.OPTIMIZATION, Status.MEASURED)
+    )
     since_s = next((row.start_s for row in told), math.inf)
     return math.prod(
         _mass_kg(record, after) / _mass_kg(record, before)

@@ -6,11 +6,18 @@ from dataclasses import replace
 
 from protocols.file.tables import ValidationPhase
 from protocols.record import Record
-from protocols.record.events import Condition, Entry, Remark, State, StateChanged, TorqueChanged
+from protocols.record.events import (
+    Condition,
+    Entry,
+    Kind,
+    Remark,
+    State,
+    StateChanged,
+    TorqueChanged,
+)
 from protocols.record.schedule import is_complete, is_optimizing
 
 HIDDEN = "blinded"
-_TRAFFIC = ("command", "reply", "ignored")
 _STOPPED = (State.PAUSED, State.FAULT, State.CLOSING, State.ENDED)
 
 
@@ -62,7 +69,7 @@ def is_concealed(record: Record) -> bool:
 def _latest_validation(record: Record) -> list[Condition]:
     rows = []
     for row in reversed(record.conditions):
-        if row.kind == "optimization":
+        if row.kind is Kind.OPTIMIZATION:
             break
         if in_validation(record, row):
             rows.append(row)
@@ -76,5 +83,5 @@ def _blank(row: Condition) -> Condition:
 
 
 def _tells(entry: Entry) -> bool:
-    is_traffic = isinstance(entry, Remark) and entry.kind in _TRAFFIC
+    is_traffic = isinstance(entry, Remark) and entry.kind.is_traffic
     return is_traffic or isinstance(entry, TorqueChanged | StateChanged)

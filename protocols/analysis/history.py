@@ -3,23 +3,25 @@
 from bisect import bisect_right
 
 from protocols.record import Record
-from protocols.record.events import Health, LinkChanged, Remark
+from protocols.record.events import Health, LinkChanged, Remark, RemarkKind
 
 _AT_BOUND = 0.03  # Of the range. A mean of candidates pressed against a bound stays just inside.
 
 
-def remarks(record: Record, *kinds: str) -> list[Remark]:
+def remarks(record: Record, *kinds: RemarkKind) -> list[Remark]:
     return [entry for entry in record.entries if isinstance(entry, Remark) and entry.kind in kinds]
 
 
 def incidents(record: Record) -> list[Remark]:
     """Faults, warnings, notes, and whatever the operator did besides going on."""
-    every = remarks(record, "fault", "warning", "note", "operator")
-    return [remark for remark in every if (remark.kind, remark.text) != ("operator", "go")]
+    every = remarks(
+        record, RemarkKind.FAULT, RemarkKind.WARNING, RemarkKind.NOTE, RemarkKind.OPERATOR
+    )
+    return [remark for remark in every if (remark.kind, remark.text) != (RemarkKind.OPERATOR, "go")]
 
 
 def stops(record: Record) -> list[Remark]:
-    return [remark for remark in remarks(record, "operator") if remark.text == "stop"]
+    return [remark for remark in remarks(record, RemarkKind.OPERATOR) if remark.text == "stop"]
 
 
 def condition_number_at(record: Record, time_s: float) -> int:

@@ -6,7 +6,7 @@ import numpy as np
 
 from optimizers.arrays import Matrix, Vector
 from protocols.record import Record
-from protocols.record.events import Status
+from protocols.record.events import Kind, Status
 from protocols.record.schedule import measured_s
 
 
@@ -25,7 +25,7 @@ class Series:
 
 
 def optimization_series(record: Record) -> Series:
-    every = [row for row in record.conditions if row.kind == "optimization" and not row.is_open]
+    every = [row for row in record.conditions if row.kind is Kind.OPTIMIZATION and not row.is_open]
     elapsed = np.cumsum([0.0] + [measured_s([row]) / 60 for row in every])
     kept = [i for i, row in enumerate(every) if row.status in (Status.MEASURED, Status.REJECTED)]
     rows, protocol = [every[i] for i in kept], record.protocol

@@ -12,6 +12,7 @@ from protocols.analysis.validation import validate, was_rejected
 from protocols.file.protocol import Protocol
 from protocols.file.tables import OptimizationPhase, RestPhase, ValidationPhase
 from protocols.record import Record
+from protocols.record.events import RemarkKind
 from protocols.record.schedule import is_complete, measured_s
 
 _USUAL_SAMPLE_S = 120
@@ -50,7 +51,7 @@ def summary(record: Record, unblind: bool = False) -> dict[str, Any]:
         "stops": [{"time_s": remark.time_s} for remark in stops(record)],
         **{
             f"{kind}s": [{"time_s": r.time_s, "text": r.text} for r in remarks(record, kind)]
-            for kind in ("fault", "warning", "note")
+            for kind in (RemarkKind.FAULT, RemarkKind.WARNING, RemarkKind.NOTE)
         },
     }
     return {key: _without_nan(value) for key, value in facts.items()}

@@ -15,6 +15,10 @@ class Command(StrEnum):
     FINISH_OPTIMIZATION = "finish optimization"
     END = "end session"
 
+    @property
+    def stops_torque(self) -> bool:
+        return self in (Command.STOP, Command.PAUSE, Command.REJECT, Command.END)
+
 
 @dataclass(frozen=True)
 class Note:

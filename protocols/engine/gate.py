@@ -22,6 +22,10 @@ class Gate:
         self.sent: Values | None = None
         self.has_applied = False
 
+    @property
+    def by_hand(self) -> bool:
+        return self._controller.traits.manual
+
     def apply(self, values: Values, now_s: float) -> None:
         self.check(values)
         self._check_step(values)
@@ -47,7 +51,7 @@ class Gate:
 
     def _check_step(self, values: Values) -> None:
         parameters = self._protocol.parameters
-        if self._controller.traits.manual:
+        if self.by_hand:
             return  # A hand does not ramp.
         if self.sent is None:
             gentle = is_gentle_start(parameters, values)

@@ -7,12 +7,12 @@ from dataclasses import asdict, dataclass
 from optimizers import Strategy, Trial, restore
 from protocols.analysis.baselines import as_on_first_day
 from protocols.record import Record
-from protocols.record.events import Checkpoint, Condition, Generation, Status
+from protocols.record.events import Checkpoint, Condition, Generation, Kind, Status
 from protocols.record.schedule import is_given_up
 
 
 @dataclass(frozen=True)
-class Lesson:
+class Proposal:
     """The strategy's next trial, and what it has to log."""
 
     trial: Trial
@@ -32,7 +32,7 @@ class Learner:
             else record.protocol_of(record.visits[0]).create_strategy()
         )
 
-    def catch_up(self, count: int, time_s: float) -> Lesson:
+    def catch_up(self, count: int, time_s: float) -> Proposal:
         """Learn from the first `count` conditions. This may be slow."""
         events: list[Generation | Checkpoint] = []
         while self.learned < count:
@@ -42,7 +42,7 @@ class Learner:
                 events.append(self._generation(generation, time_s))
         trial = self.strategy.ask()
         events.append(Checkpoint(time_s, count, self._recommendation(), self._state()))
-        return Lesson(trial, events)
+        return Proposal(trial, events)
 
     def learn_next(self) -> None:
         rows, strategy = self._record.conditions, self.strategy
@@ -52,9 +52,9 @@ class Learner:
         for revision in row.revises:
             earlier = rows[revision.condition]
             # Later phases must not move the optimum that they are validating.
-            if earlier.kind == "optimization" and earlier.phase == row.phase:
+            if earlier.kind is Kind.OPTIMIZATION and earlier.phase == row.phase:
                 strategy.revise(earlier.slot, self._told(earlier, revision.cost), revision.cost_sd)
-        if row.kind == "optimization":
+        if row.kind is Kind.OPTIMIZATION:
             if row.status is Status.MEASURED:
                 sd = None if math.isnan(row.first_cost_sd) else row.first_cost_sd
                 strategy.tell(trial, self._told(row, row.first_cost), sd)

@@ -7,9 +7,19 @@ from collections.abc import Callable
 from devices import Down, Reading, Report, Telemetry, Up
 from devices.reports import Late, Traffic
 from protocols.engine.leaks import LeakWatch
+from protocols.engine.wiring import Wiring
 from protocols.estimation.screening import Screening
 from protocols.record import Record
-from protocols.record.events import Breath, Event, Health, LinkChanged, Remark, Samples, Status
+from protocols.record.events import (
+    Breath,
+    Event,
+    Health,
+    LinkChanged,
+    Remark,
+    RemarkKind,
+    Samples,
+    Status,
+)
 
 MAX_READINGS_HZ = 1000
 MAX_TELEMETRY_HZ = 2000
@@ -22,18 +32,21 @@ _CHANNEL = re.compile(r"[A-Za-z_][\w.-]{0,63}", re.ASCII)
 
 
 class Monitor:
-    """Logs breaths, telemetry and link health. A breach is kept until `problem` has reported it."""
+    """Logs breaths, telemetry and link health, and knows which alarms have been raised."""
 
-    def __init__(self, record: Record, emit: Callable[[Event], None], now_s: float) -> None:
+    def __init__(
+        self, record: Record, wiring: Wiring, emit: Callable[[Event], None], now_s: float
+    ) -> None:
         protocol = record.protocol
-        self._record, self._emit = record, emit
+        self._record, self._wiring, self._emit = record, wiring, emit
+        self._raised: set[str] = set()
         self._safety, self._limits = protocol.safety, protocol.limits
         self._signal = protocol.cost.signal
-        self._expects_breaths = protocol.metabolics.kind != "none" or record.simulated
+        self._expects_breaths = protocol.metabolics.gives_readings or record.simulated
         self._screening = Screening(protocol)
         self._began_s = self._breath_s = now_s
         self._has_breathed = False
-        self.leaks = LeakWatch(self._screening, protocol.safety.leak_breaths)
+        self._leaks = LeakWatch(self._screening, protocol.safety.leak_breaths)
         self._heart_rate_s = -math.inf
         self._channel_s: dict[str, float] = {}
         self._breach: str | None = None
@@ -55,7 +68,7 @@ class Monitor:
             case Traffic():
                 self._counts["ignored"] += report.kind == "ignored"
                 if report.kind != "ignored" or self._counts["ignored"] <= _MOST_IGNORED:
-                    self._emit(Remark(now_s, report.kind, report.text))
+                    self._emit(Remark(now_s, RemarkKind(report.kind), report.text))
             case Up():
                 self._set_link(LinkChanged(now_s, link, Health.UP, report.detail, caveat))
             case Late():
@@ -71,19 +84,29 @@ class Monitor:
             columns = {n: [t.channels.get(n, math.nan) for _, t in batch] for n in sorted(names)}
             self._emit(Samples([time_s for time_s, _ in batch], columns))
 
-    def link_is_down(self, link: str) -> bool:
-        state = self._record.links.get(link)
-        return state is None or state.health is Health.DOWN
+    def alarm(self, now_s: float, running: bool, resting: bool) -> str | None:
+        """A new cause for a fault. A limit that was crossed counts in every state."""
+        cause, self._breach = self._breach or self._wiring.disk_problem(), None
+        if not cause and running:
+            cause = self.obstacle(now_s, resting) or (None if resting else self._leaks.alarm())
+        return None if cause in self._raised else cause
 
-    def breach(self) -> str | None:
-        """A limit that was crossed since the last call. It counts in every state."""
-        breach, self._breach = self._breach, None
-        return breach
+    def raise_alarm(self, cause: str, now_s: float) -> None:
+        """Each cause is logged once, until the operator goes on."""
+        if cause not in self._raised:
+            self._raised.add(cause)
+            self._emit(Remark(now_s, RemarkKind.FAULT, cause))
 
-    def problem(self, now_s: float, resting: bool = False) -> str | None:
+    def restart(self) -> None:
+        self._raised.clear()
+        self._leaks.restart()
+
+    def obstacle(self, now_s: float, resting: bool = False) -> str | None:
         """What stands against walking now. At rest, the mask may be off."""
-        for link in ("controller",) if resting else ("controller", "metabolics"):
-            if self.link_is_down(link):
+        if problem := self._wiring.disk_problem():
+            return problem
+        for link in ("controller", *(() if resting else self._wiring.sources)):
+            if self._record.link_is_down(link):
                 state = self._record.links.get(link)
                 return state.detail if state else f"The {link} link is not connected yet."
         if self._lasting:
@@ -122,14 +145,14 @@ class Monitor:
         inside = (
             row and row.status is Status.MEASURING and 0 < time_s - row.start_s <= row.planned_s
         )
-        walking = row is not None and row.kind not in ("standing", "rest")
+        walking = row is not None and row.kind.is_walking
         breath = self._screening.breath(
             reading, time_s, row.index if row and inside else -1, walking
         )
         self._emit(breath)
         if not math.isnan(breath.value) or self._signal == "rating":
             self._breath_s, self._has_breathed = now_s, True
-            self.leaks.note(breath.used or self._signal == "rating")
+            self._leaks.note(breath.used or self._signal == "rating")
         self._check_heart_rate(breath, now_s)
 
     def _check_heart_rate(self, breath: Breath, now_s: float) -> None:

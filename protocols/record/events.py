@@ -37,6 +37,46 @@ class Status(StrEnum):
     REJECTED = "rejected"
 
 
+class Kind(StrEnum):
+    """What a condition is for. All but settling are kinds of phase too."""
+
+    STANDING = "standing"
+    NO_DEVICE = "no-device"
+    ZERO_TORQUE = "zero-torque"
+    WARM_UP = "warm-up"
+    OPTIMIZATION = "optimization"
+    VALIDATION = "validation"
+    REST = "rest"
+    SETTLING = "settling"
+
+    @property
+    def is_walking(self) -> bool:
+        return self not in (Kind.STANDING, Kind.REST)
+
+    @property
+    def has_cost(self) -> bool:
+        return self not in (Kind.WARM_UP, Kind.REST, Kind.SETTLING)
+
+
+class RemarkKind(StrEnum):
+    COMMAND = "command"
+    REPLY = "reply"
+    IGNORED = "ignored"
+    OPERATOR = "operator"
+    NOTE = "note"
+    REFUSAL = "refusal"
+    WARNING = "warning"
+    FAULT = "fault"
+
+    @property
+    def is_traffic(self) -> bool:
+        return self in (RemarkKind.COMMAND, RemarkKind.REPLY, RemarkKind.IGNORED)
+
+    @property
+    def needs_attention(self) -> bool:
+        return self in (RemarkKind.REFUSAL, RemarkKind.WARNING, RemarkKind.FAULT)
+
+
 class Health(StrEnum):
     UP = "up"
     LATE = "late"
@@ -92,10 +132,8 @@ class TorqueChanged:
 
 @dataclass(frozen=True, slots=True)
 class Remark:
-    """`kind` is command, reply, ignored, operator, refusal, note, fault or warning."""
-
     time_s: float
-    kind: str
+    kind: RemarkKind
     text: str
 
 
@@ -137,7 +175,7 @@ class Condition:
     """
 
     index: int
-    kind: str
+    kind: Kind
     label: str
     phase: int
     slot: int

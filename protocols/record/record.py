@@ -18,6 +18,7 @@ from protocols.record.events import (
     Entry,
     Event,
     Generation,
+    Health,
     LinkChanged,
     OptimizationEnded,
     Samples,
@@ -73,6 +74,9 @@ class Record:
     @property
     def under_way(self) -> Condition | None:
         return self.conditions[-1] if self.conditions and self.conditions[-1].is_open else None
+
+    def link_is_down(self, link: str) -> bool:
+        return link not in self.links or self.links[link].health is Health.DOWN
 
     def protocol_of(self, visit: Visit) -> Protocol:
         if visit.protocol not in self._protocols:

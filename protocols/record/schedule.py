@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from enum import StrEnum
 
 import numpy as np
 
@@ -9,10 +10,31 @@ from optimizers import Trial
 from protocols.file.protocol import Protocol
 from protocols.file.ramp import Values
 from protocols.file.tables import OptimizationPhase, RestPhase, TimedPhase, ValidationPhase
-from protocols.record.events import Condition, Status
+from protocols.record.events import Condition, Kind, Status
 from protocols.record.record import Record
 
 _SETTLED = (Status.MEASURED, Status.DONE, Status.SKIPPED, Status.REJECTED)
+
+
+class Stage(StrEnum):
+    """What the participant is asked to do. The operator confirms each change, but for a rest."""
+
+    STANDING = "standing"
+    NO_DEVICE = "no-device"
+    ZERO_TORQUE = "zero-torque"
+    ASSISTED = "assisted"
+    VALIDATION = "validation"
+    REST = "rest"
+
+    @property
+    def has_torque(self) -> bool:
+        return self in (Stage.ASSISTED, Stage.VALIDATION)
+
+    @property
+    def prompt(self) -> str:
+        return _PROMPTS[self]
+
+
 _PROMPTS = {
     "standing": "Next: quiet standing, with no torque. Have the participant stand still.",
     "no-device": "Next: walking without the device. Have the participant walk without it.",
@@ -24,39 +46,34 @@ _PROMPTS = {
 
 @dataclass(frozen=True)
 class Step:
-    """A condition to run. The operator confirms each change of `stage`."""
+    """A condition to run. A settling period holds the values of the step that it settles for."""
 
-    kind: str
+    kind: Kind
     label: str
-    stage: str
+    stage: Stage
     phase: int
     slot: int
     values: Values | None
     seconds: float
     generation: int = -1
-
-    @property
-    def has_cost(self) -> bool:
-        return self.kind not in ("warm-up", "rest", "settling")
-
-    @property
-    def prompt(self) -> str:
-        return _PROMPTS[self.stage]
+    settles_for: "Step | None" = None
 
 
 def next_step(record: Record, trial: Trial) -> Step | None:
     """None when the session is complete."""
     protocol = record.protocol
     step = _next_in_phases(record, protocol, trial)
-    if step is None or not step.has_cost or step.kind == "standing":
+    if step is None or not step.kind.has_cost or not step.kind.is_walking:
         return step
     today = [row for row in record.conditions if row.day == record.visits[-1].day]
     last = next((row for row in reversed(today) if row.status in _SETTLED), None)
-    if last and last.kind == "rest":
+    if last and last.kind is Kind.REST:
         rest = protocol.phases[last.phase]
         assert isinstance(rest, RestPhase | OptimizationPhase)
         if rest.settle_s:
-            return replace(step, kind="settling", label="settling", seconds=rest.settle_s)
+            return replace(
+                step, kind=Kind.SETTLING, label="settling", seconds=rest.settle_s, settles_for=step
+            )
     return step
 
 
@@ -70,7 +87,9 @@ def is_complete(record: Record) -> bool:
 def measured_s(rows: Sequence[Condition]) -> float:
     """The time that counts toward the budget: optimization conditions that ran to their end."""
     full = (Status.MEASURED, Status.FAILED)
-    return sum(r.end_s - r.start_s for r in rows if r.kind == "optimization" and r.status in full)
+    return sum(
+        r.end_s - r.start_s for r in rows if r.kind is Kind.OPTIMIZATION and r.status in full
+    )
 
 
 def budget_used(record: Record) -> float:
@@ -113,7 +132,7 @@ def current_rows(record: Record, phase: int) -> list[Condition]:
     rows, kinds = record.conditions, [p.kind for p in record.protocol.phases]
     if phase > kinds.index("optimization"):
         learned = (
-            r.index for r in reversed(rows) if r.kind == "optimization" and _is_over(rows, r)
+            r.index for r in reversed(rows) if r.kind is Kind.OPTIMIZATION and _is_over(rows, r)
         )
         rows = rows[next(learned, -1) + 1 :]
     return [row for row in rows if row.phase == phase and row.day == record.visits[-1].day]
@@ -139,32 +158,40 @@ def _next_in_phases(record: Record, protocol: Protocol, trial: Trial) -> Step | 
             if is_optimizing(record):
                 return _optimization_step(protocol, index, phase, rows, trial)
             continue
-        over = {r.slot for r in rows if r.kind != "settling" and _is_over(record.conditions, r)}
+        over = {
+            r.slot for r in rows if r.kind is not Kind.SETTLING and _is_over(record.conditions, r)
+        }
         if isinstance(phase, ValidationPhase):
             # What the participant rejected once is not put to them again.
             refused = {r.parameters for r in record.conditions if r.status is Status.REJECTED}
             for slot, (label, values) in enumerate(validation_order(record, phase)):
                 if slot not in over and (values is None or values not in refused):
                     seconds = 60 * phase.minutes
-                    return Step("validation", label, "validation", index, slot, values, seconds)
+                    return Step(
+                        Kind.VALIDATION, label, Stage.VALIDATION, index, slot, values, seconds
+                    )
         elif not over:
             return _single_step(protocol, index, phase)
     return None
 
 
 def _single_step(protocol: Protocol, index: int, phase: TimedPhase | RestPhase) -> Step:
-    kind, seconds = phase.kind, 60 * (phase.minutes or 0)
-    if kind == "warm-up":
-        return Step(kind, kind, "assisted", index, 0, protocol.start, seconds)
-    return Step(kind, kind, kind, index, 0, None, seconds)
+    kind, seconds = Kind(phase.kind), 60 * (phase.minutes or 0)
+    if kind is Kind.WARM_UP:
+        return Step(kind, kind, Stage.ASSISTED, index, 0, protocol.start, seconds)
+    return Step(kind, kind, Stage(kind), index, 0, None, seconds)
 
 
 def _optimization_step(
     protocol: Protocol, index: int, phase: OptimizationPhase, rows: list[Condition], trial: Trial
 ) -> Step:
-    rests = [i for i, row in enumerate(rows) if row.kind == "rest" and row.status in _SETTLED]
+    rests = [i for i, row in enumerate(rows) if row.kind is Kind.REST and row.status in _SETTLED]
     walked_s = measured_s(rows[rests[-1] :] if rests else rows)
     if phase.rest_every_min and walked_s >= 60 * phase.rest_every_min - 1e-6:
-        return Step("rest", "rest", "rest", index, trial.id, None, 60 * (phase.rest_min or 0))
-    kind, values = phase.kind, protocol.sendable(trial.x)
-    return Step(kind, kind, "assisted", index, trial.id, values, trial.seconds, trial.generation)
+        return Step(
+            Kind.REST, "rest", Stage.REST, index, trial.id, None, 60 * (phase.rest_min or 0)
+        )
+    kind, values = Kind.OPTIMIZATION, protocol.sendable(trial.x)
+    return Step(
+        kind, kind, Stage.ASSISTED, index, trial.id, values, trial.seconds, trial.generation
+    )

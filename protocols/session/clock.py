@@ -5,7 +5,7 @@ import threading
 import time
 import typing
 
-from protocols.engine.machine import SUSPENDED_S, Engine
+from protocols.engine.engine import SUSPENDED_S, Engine
 
 _POLL_S = 0.005
 

@@ -20,21 +20,16 @@ from devices.simulation.wires import LOOPBACK, LoopbackWire, MemoryWire
 from devices.transports import SerialTransport, TcpTransport
 from optimizers.study.landscapes import LANDSCAPES, Landscape, seeded_bowl
 from protocols.engine.commands import Command, Rating
+from protocols.engine.engine import Engine
 from protocols.engine.links import Links
-from protocols.engine.machine import Engine
-from protocols.engine.states import HELD
+from protocols.engine.machine import HELD
 from protocols.file.protocol import Protocol
-from protocols.record.events import State
+from protocols.record.events import Kind, State
 
 _ANKLE = ("peak_torque", "peak_time", "rise_time", "fall_time")
 _TICK_S = 0.5  # Half the emulator's watchdog. The heartbeats are most of a dry run's work.
 _DRIFT_S = 7200
 _UNADAPTED = 0.15
-_ACTIVITIES: dict[str, Activity] = {
-    "standing": "standing",
-    "rest": "standing",
-    "no-device": "no-device",
-}
 
 
 def landscape_of(protocol: Protocol) -> Landscape:
@@ -91,6 +86,10 @@ def _response(protocol: Protocol, landscape: Landscape) -> Response:
     return response
 
 
+def _activity(kind: Kind) -> Activity:
+    return "no-device" if kind is Kind.NO_DEVICE else "walking" if kind.is_walking else "standing"
+
+
 class DryRun:
     """The rig, the links to it, and a clock that runs `speed` times as fast as a real one.
 
@@ -114,7 +113,7 @@ class DryRun:
             )
             self.cart_cable = LoopbackWire(cart, rig.cart, lambda n: TcpTransport(LOOPBACK, n))
         controller = ExoLink(Connection(self.cable, background=False), protocol.names)
-        if protocol.controller.kind == "manual":
+        if protocol.controller.set_by_hand:
             controller.traits = Manual.traits
         source = Omnia(Connection(self.cart_cable, background=False), SIGNAL_FIELD)
         self.links = Links(controller, source)
@@ -126,16 +125,16 @@ class DryRun:
         state = engine.state
         if self._automatic and state in (State.SETTING, State.RATING):
             engine.send(Command.GO if state is State.SETTING else self._rating())
-        elif engine.thinker.busy or self._is_prompting(engine):
+        elif engine.optimizer.busy or self._is_prompting(engine):
             wake.wait(0.05)
             self._due_at = time.perf_counter()
         else:
-            until_s = min(self._now_s + _TICK_S, engine.due_s)
+            until_s = min(self._now_s + _TICK_S, engine.sequencer.due_s)
             # While it waits for the operator, a session runs no faster than a real one.
             speed = 1.0 if state in HELD and not self._is_unattended(engine) else self.speed
             if math.isinf(speed) or self._sleep((until_s - self._now_s) / speed, wake):
                 if row := engine.record.under_way:
-                    self.rig.participant.activity = _ACTIVITIES.get(row.kind, "walking")
+                    self.rig.participant.activity = _activity(row.kind)
                 self._now_s = until_s
                 self.rig.advance(until_s)
         return self._now_s
@@ -146,7 +145,7 @@ class DryRun:
     def _is_prompting(self, engine: Engine) -> bool:
         pulled = self.cable.pulled or self.cart_cable.pulled
         waits = engine.state in (State.READY, State.SETTING, State.RATING)
-        return waits and not pulled and not self._automatic and engine.obstacle() is None
+        return waits and not pulled and not self._automatic and engine.sequencer.obstacle() is None
 
     def _sleep(self, seconds: float, wake: threading.Event) -> bool:
         """False if woken early. A short lag is made up for, so that coarse timers keep the pace."""

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from protocols.engine.commands import Alarm, Request
-from protocols.engine.core import Wiring
+from protocols.engine.engine import Engine
 from protocols.engine.links import Links
-from protocols.engine.machine import Engine
-from protocols.engine.states import RUNNING
+from protocols.engine.machine import RUNNING
+from protocols.engine.wiring import Wiring
 from protocols.record import Record
-from protocols.record.events import Event, State
+from protocols.record.events import Event, RemarkKind, State
 from protocols.session.clock import Clock
 from protocols.session.dry_run import DryRun
 from protocols.storage.log import SessionLog
@@ -58,7 +58,7 @@ class Session:
             record,
             Wiring(
                 links.controller,
-                links.source,
+                {"metabolics": links.source},
                 self._publish,
                 self._wake.set,
                 log.sync if log else lambda: None,
@@ -98,11 +98,11 @@ class Session:
         try:
             with contextlib.nullcontext() if self.dry_run else self._awake():
                 self._loop()
-            fault = engine.cause_of_end
+            fault = engine.sequencer.cause_of_end
         except BaseException as error:
             fault = f"ExoLoop hit an error: {error!r}."
             with contextlib.suppress(Exception):
-                engine.fault(fault)
+                engine.sequencer.fault(fault)
             if not isinstance(error, Exception):
                 raise
         finally:
@@ -135,7 +135,7 @@ class Session:
         try:
             warning = self._log.close() if self._log else None
         finally:
-            self.outcome = Outcome(self._engine.complete, fault, warning)
+            self.outcome = Outcome(self._engine.sequencer.complete, fault, warning)
 
     def _publish(self, event: Event) -> None:
         for subscriber in self._subscribers:
@@ -151,5 +151,5 @@ class Session:
                     stack.enter_context(keep.presenting(on_fail="error"))
             except Exception:
                 text = "ExoLoop cannot keep this computer awake. Switch its sleep off by hand."
-                self._engine.remark("warning", text)
+                self._engine.remark(RemarkKind.WARNING, text)
             yield

@@ -8,7 +8,7 @@ import numpy as np
 from protocols.engine.learner import Learner
 from protocols.estimation.costs import Estimator
 from protocols.record import Record
-from protocols.record.events import Condition, Status
+from protocols.record.events import Condition, Kind, Status
 
 _COST_TOLERANCE = 1e-6
 # Of each range. Values are sent with six digits, and other processors round differently.
@@ -70,10 +70,12 @@ def _candidates(record: Record) -> Iterator[str]:
     learner, generations = Learner(record, afresh=True), {g.index: g for g in record.generations}
     strategy, checkpoint = learner.strategy, record.checkpoint
     for row in record.conditions:
-        if row.kind == "optimization":
+        if row.kind is Kind.OPTIMIZATION:
             trial = strategy.ask()
             yield from _compare(record, _named(row), row.parameters, trial.x)
-            if not math.isclose(row.planned_s, trial.seconds, rel_tol=_VALUE_TOLERANCE):
+            # Format 1 gave a trial that was rejected while settling the length of that period.
+            timed = row.status is not Status.REJECTED
+            if timed and not math.isclose(row.planned_s, trial.seconds, rel_tol=_VALUE_TOLERANCE):
                 yield (
                     f"{_named(row)} was planned for {row.planned_s:.6g} s, but the costs before it "
                     f"give {trial.seconds:.6g} s."

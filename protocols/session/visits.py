@@ -16,7 +16,7 @@ from protocols.file.protocol import Protocol
 from protocols.file.tables import ValidationPhase
 from protocols.file.text import Place, edited, keep_backslashes, parse_toml, without_password
 from protocols.record import Record
-from protocols.record.events import FORMAT_VERSION, Visit
+from protocols.record.events import FORMAT_VERSION, Kind, Visit
 
 NEW_DAY = timedelta(hours=6)
 
@@ -127,7 +127,7 @@ def _differences(record: Record, new: Protocol) -> list[str]:
 
     old = record.protocol
     kinds = [phase.kind for phase in old.phases]
-    validating = any(row.kind == "validation" for row in record.conditions)
+    validating = any(row.kind is Kind.VALIDATION for row in record.conditions)
     same = {
         "the parameters differ": searched(old) == searched(new),
         "the constraints differ": list(old.rules.values()) == list(new.rules.values()),

@@ -11,7 +11,7 @@ from filelock import FileLock, Timeout
 
 from devices import InputError
 from protocols.file import disk
-from protocols.record.events import Remark
+from protocols.record.events import Remark, RemarkKind
 from protocols.storage.journal import Journal
 
 FREE_BYTES_TO_START = 200 * 2**20
@@ -42,7 +42,7 @@ def problem(folder: Path) -> str | None:
                 if not is_locked(trial):
                     return f"The folder {folder} {_NO_LOCKS}"
             with contextlib.closing(Journal(trial, "trial", 0)) as journal:
-                journal.append([(1, Remark(0.0, "note", "trial"))])
+                journal.append([(1, Remark(0.0, RemarkKind.NOTE, "trial"))])
     except NotImplementedError:
         return f"The folder {folder} {_NO_LOCKS}"
     except (OSError, sqlite3.Error) as error:

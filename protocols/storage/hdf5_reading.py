@@ -19,7 +19,9 @@ from protocols.record.events import (
     Checkpoint,
     Condition,
     Generation,
+    Kind,
     Remark,
+    RemarkKind,
     Revision,
     Status,
 )
@@ -58,7 +60,7 @@ def read_hdf5(path: Path) -> Stored:
         stored = Stored(record, about["session_id"], count, closed, fingerprint(record))
     if altered and _is_unchecked(path):
         text = f"This file was opened unchecked, though {_changes(altered)}."
-        record.add(Remark(record.time_s, "warning", text))
+        record.add(Remark(record.time_s, RemarkKind.WARNING, text))
     elif altered:
         error = AlteredError(
             f"{path}: is damaged or was edited: {_changes(altered)}. Copy it again from where it "
@@ -145,7 +147,10 @@ def _record(file: h5py.File) -> Record:
     record = Record()
     for row in _rows(file["events"], ["time_s", "kind", "text", "data"]):
         data = row.pop("data")
-        record.add(from_json(ENTRY_KINDS[row["kind"]].__name__, data) if data else Remark(**row))
+        if data:
+            record.add(from_json(ENTRY_KINDS[row["kind"]].__name__, data))
+        else:
+            record.add(Remark(row["time_s"], RemarkKind(row["kind"]), row["text"]))
     count = len(record.protocol.names)
     record.conditions = list(_conditions(file, count))
     for row in _rows(file["generations"], [f.name for f in fields(Generation)]):
@@ -174,5 +179,5 @@ def _conditions(file: h5py.File, parameter_count: int) -> Iterator[Condition]:
         if len(values := row["parameters"]) != parameter_count:
             raise ValueError("its conditions and its protocol differ in their parameters")
         row["parameters"] = None if np.isnan(values).all() else tuple(values)
-        row["status"] = Status(row["status"])
+        row["kind"], row["status"] = Kind(row["kind"]), Status(row["status"])
         yield Condition(index=index, revises=tuple(revises[index]), **row)

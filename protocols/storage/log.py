@@ -13,7 +13,7 @@ import h5py
 from devices import InputError
 from protocols.file import disk
 from protocols.record import Record
-from protocols.record.events import Event, Remark, Samples, Status, Visit
+from protocols.record.events import Event, Remark, RemarkKind, Samples, Status, Visit
 from protocols.storage import folder
 from protocols.storage.hdf5_reading import hdf5_telemetry
 from protocols.storage.hdf5_writing import copy_file, write_hdf5
@@ -72,7 +72,7 @@ class SessionLog:
                 found.record.add(first[0])
             if not found.is_closed:
                 text = f"{CRASHED} here. The session was recovered from its journal."
-                first.append(Remark(found.record.time_s, "warning", text))
+                first.append(Remark(found.record.time_s, RemarkKind.WARNING, text))
             if visit_for:
                 first.append(visit_for(found.record))
                 _try_replacing(path)

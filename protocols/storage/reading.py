@@ -8,7 +8,7 @@ from pathlib import Path
 
 from devices import InputError
 from protocols.record import Record
-from protocols.record.events import Remark
+from protocols.record.events import Remark, RemarkKind
 from protocols.storage import lineage
 from protocols.storage.folder import is_locked
 from protocols.storage.hdf5_reading import Stored, hdf5_telemetry, read_hdf5
@@ -94,7 +94,7 @@ def find_session(path: Path) -> Found:
             raise InputError(f"{path}: {stranger or missing}")
         if stranger or not stored.closed:
             text = f"This session {stranger or missing}"
-            stored.record.add(Remark(stored.record.time_s, "warning", text))
+            stored.record.add(Remark(stored.record.time_s, RemarkKind.WARNING, text))
         return Found(path, stored.record, merged, merged, stored.fingerprint, stranger)
     record = stored.record if merged else Record()
     for number, event in journal.events:

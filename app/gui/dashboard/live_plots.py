@@ -18,7 +18,7 @@ from protocols.estimation.costs import Estimator
 from protocols.estimation.fits import response
 from protocols.file.protocol import Protocol
 from protocols.file.torque import STRIDE, drawable_profiles, torque_curve
-from protocols.record.events import Condition, Status
+from protocols.record.events import Condition, Kind, Status
 
 RECENT_S = 600
 _MOST_DOTS = 1500
@@ -142,7 +142,7 @@ class TimesPlot(ByCondition):
         self.points = self.dots(theme.BLUE)
 
     def draw(self, frame: Frame) -> None:
-        rows = [row for row in frame.record.conditions if row.kind == "optimization"]
+        rows = [row for row in frame.record.conditions if row.kind is Kind.OPTIMIZATION]
         rows = [row for row in rows if row.is_open or row.status is Status.MEASURED]
         minutes = np.array([row.planned_s / 60 for row in rows])
         self.points.setData(numbers(rows), minutes)

@@ -10,7 +10,7 @@ from protocols.analysis.stopping import movement
 from protocols.analysis.summary import clock_text
 from protocols.analysis.validation import validate
 from protocols.file.protocol import Protocol
-from protocols.record.events import Health, State, Status
+from protocols.record.events import Health, Kind, State, Status
 from protocols.record.schedule import budget_used, is_complete
 
 _STATES = {
@@ -27,7 +27,7 @@ _STATES = {
     State.CLOSING: ("CLOSING", "idle"),
     State.ENDED: ("ENDED", "idle"),
 }
-_UNMEASURED = {"rest": "RESTING", "warm-up": "WARMING UP", "settling": "SETTLING"}
+_UNMEASURED = {Kind.REST: "RESTING", Kind.WARM_UP: "WARMING UP", Kind.SETTLING: "SETTLING"}
 _HEALTH = {Health.UP: ("OK", "running"), Health.LATE: ("LATE", "waiting")}
 _LINKS = {"controller": "Controller", "metabolics": "Cart"}
 
@@ -159,7 +159,7 @@ class ValuesPanel(QFrame):
             self.result.setText(f"Predicted gain over the start: {gain}, not validated")
         else:
             self.result.setText("")
-        optimizing = not record.conditions or record.conditions[-1].kind != "validation"
+        optimizing = not record.conditions or record.conditions[-1].kind is not Kind.VALIDATION
         self.advice.setText(str(movement(record) or "") if optimizing else "")
         for text in self.result, self.advice:
             text.setVisible(bool(text.text()))

@@ -27,7 +27,7 @@ from protocols.analysis.blinding import concealed
 from protocols.analysis.summary import clock_text
 from protocols.file.protocol import Protocol
 from protocols.file.torque import drawable_profiles
-from protocols.record.events import Entry, LinkChanged, Remark, Samples, Status, Visit
+from protocols.record.events import Entry, Kind, LinkChanged, Remark, Samples, Status, Visit
 from protocols.storage.columns import describe, kind_of
 from protocols.storage.telemetry import block_of, joined
 
@@ -101,7 +101,7 @@ class ParametersTab(Tab):
 
     def draw_progress(self, frame: Frame) -> None:
         record = frame.record
-        rows = [row for row in record.conditions if row.kind == "optimization"]
+        rows = [row for row in record.conditions if row.kind is Kind.OPTIMIZATION]
         values = np.array([row.parameters for row in rows]).reshape(len(rows), len(self._plots))
         x, rejected = numbers(rows), np.array([row.status is Status.REJECTED for row in rows], bool)
         starts = [row.start_s for row in record.conditions]

@@ -19,13 +19,14 @@ from app.gui.dialogs import Message, tell
 from app.gui.widgets import button, column, holding, label, row
 from protocols.analysis.blinding import is_blinded
 from protocols.engine.commands import Command, Note, Rating
-from protocols.engine.states import ACCEPTED
+from protocols.engine.machine import ACCEPTED
 from protocols.record.events import (
     Condition,
     Event,
     Health,
     LinkChanged,
     Remark,
+    RemarkKind,
     Samples,
     State,
     Status,
@@ -181,17 +182,17 @@ class LivePage(QWidget):
             if self.dashboard.tabs.indexOf(self.telemetry) < 0:
                 self.dashboard.tabs.addTab(self.telemetry, "Telemetry")
             self.telemetry.add(event)
-        elif isinstance(event, Remark) and event.kind in ("refusal", "warning"):
-            self._give_notice(event.text)
-        elif isinstance(event, Remark) and event.kind == "fault":
+        elif isinstance(event, Remark) and event.kind is RemarkKind.FAULT:
             self._sounded_at = 0.0
             if self.record.state.state is State.FAULT:
                 self._give_notice(f"Also: {event.text}")
-        elif event == Remark(event.time_s, "operator", Command.PAUSE_AFTER):
+        elif isinstance(event, Remark) and event.kind.needs_attention:
+            self._give_notice(event.text)
+        elif event == Remark(event.time_s, RemarkKind.OPERATOR, Command.PAUSE_AFTER):
             self._give_notice("The session will pause when this condition ends.")
         elif isinstance(event, Condition) and event.status in (Status.SKIPPED, Status.REJECTED):
             self._give_notice(f"Condition {event.index + 1} was {event.status}.")
-        elif event == Remark(event.time_s, "operator", Command.GO) or (
+        elif event == Remark(event.time_s, RemarkKind.OPERATOR, Command.GO) or (
             isinstance(event, LinkChanged)
             and self.record.state.state is State.FAULT
             and event.health is Health.UP

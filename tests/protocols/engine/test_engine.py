@@ -78,14 +78,14 @@ def test_a_note_is_timed_and_storable(bench):
 def test_ending_stops_the_device(bench):
     bench.do(Command.END)
     assert (bench.state, bench.device.values) == (State.ENDED, None)
-    assert not bench.engine.complete
+    assert not bench.engine.sequencer.complete
 
 
 def test_the_budget_finishes_the_condition_under_way():
     bench = Bench(protocol_of(optimizer={"strategy": "cma", "sample_s": 50, "budget_min": 2}))
     bench.started().until(State.ENDED)
     assert [row.status for row in bench.rows] == [Status.MEASURED] * 3
-    assert bench.engine.complete
+    assert bench.engine.sequencer.complete
     assert bench.device.values is None
 
 
@@ -93,7 +93,7 @@ def test_the_operator_may_finish_the_optimization_early(bench):
     bench.do(Command.FINISH_OPTIMIZATION)
     bench.until(State.ENDED)
     assert [row.status for row in bench.rows] == [Status.MEASURED]
-    assert bench.engine.complete
+    assert bench.engine.sequencer.complete
 
 
 def test_a_condition_without_usable_breaths_is_tried_once_more_then_left_out():

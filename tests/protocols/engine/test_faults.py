@@ -124,7 +124,7 @@ def test_with_nobody_to_ask_a_fault_ends_the_session():
     bench.until(State.MEASURING)
     bench.device.reboot()
     bench.until(State.ENDED, seconds=5)
-    assert "rebooted" in bench.engine.cause_of_end
+    assert "rebooted" in bench.engine.sequencer.cause_of_end
 
 
 def test_the_clock_counts_time_asleep(monkeypatch):
@@ -189,7 +189,7 @@ def test_a_last_stop_without_an_answer_is_a_fault():
     bench.reply = lambda data: b""
     bench.do(Command.END)
     bench.until(State.ENDED)
-    assert "STOP" in bench.engine.cause_of_end
+    assert "STOP" in bench.engine.sequencer.cause_of_end
 
 
 def test_the_link_comes_back_from_a_device_fault_by_any_path():

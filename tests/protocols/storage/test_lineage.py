@@ -8,7 +8,7 @@ from dataclasses import replace
 import pytest
 
 from protocols import InputError, read_session
-from protocols.record.events import Remark
+from protocols.record.events import Remark, RemarkKind
 from protocols.session.visits import Changes, next_visit
 from protocols.storage.log import SessionLog, recover
 from tests.sessions import texts
@@ -23,7 +23,7 @@ def go_on(path, notes, journal_to=None, version=2, gap_s=0):
 
     log = SessionLog.reopen(path, visit_for)
     for text in notes:
-        log.record.add(note := Remark(log.record.time_s + 1, "note", text))
+        log.record.add(note := Remark(log.record.time_s + 1, RemarkKind.NOTE, text))
         log.add(note)
     log.sync()
     if journal_to:

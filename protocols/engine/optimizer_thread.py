@@ -5,12 +5,12 @@ from collections.abc import Callable
 from concurrent.futures import Future
 
 from optimizers import Trial
-from protocols.engine.learner import Learner, Lesson
+from protocols.engine.learner import Learner, Proposal
 from protocols.record import Record
 from protocols.record.events import Event
 
 
-class Thinker:
+class OptimizerThread:
     """`trial` is None until the strategy has learned from every condition in the record.
 
     `sync` blocks until the log is on disk. It runs before each new trial is handed over, so no
@@ -26,7 +26,7 @@ class Thinker:
     ) -> None:
         self._record, self._emit, self._sync, self._wake = record, emit, sync, wake
         self._learner: Learner | None = None
-        self._work: Future[tuple[Learner, Lesson]] | None = None
+        self._work: Future[tuple[Learner, Proposal]] | None = None
         self._learned = -1
         self._trial: Trial | None = None
 
@@ -38,7 +38,7 @@ class Thinker:
     def trial(self) -> Trial | None:
         return self._trial if self._learned == self._closed_rows() else None
 
-    def think(self, now_s: float) -> None:
+    def start(self, now_s: float) -> None:
         """Start learning, unless it is under way or there is nothing new."""
         if self._work is None and self.trial is None:
             self._work, self._trial, self._learned = Future(), None, self._closed_rows()
@@ -52,10 +52,10 @@ class Thinker:
         if self._work is None or not self._work.done():
             return False
         work, self._work = self._work, None
-        self._learner, lesson = work.result()
-        for event in lesson.events:
+        self._learner, proposal = work.result()
+        for event in proposal.events:
             self._emit(event)
-        self._trial = lesson.trial
+        self._trial = proposal.trial
         return True
 
     def abandon(self) -> None:
@@ -66,17 +66,17 @@ class Thinker:
 
     def _run(
         self,
-        work: Future[tuple[Learner, Lesson]],
+        work: Future[tuple[Learner, Proposal]],
         learner: Learner | None,
         count: int,
         now_s: float,
     ) -> None:
         try:
             learner = learner or Learner(self._record)
-            lesson = learner.catch_up(count, now_s)
+            proposal = learner.catch_up(count, now_s)
             self._sync()
         except Exception as error:
             work.set_exception(error)
         else:
-            work.set_result((learner, lesson))
+            work.set_result((learner, proposal))
         self._wake()
