@@ -12,7 +12,8 @@ from optimizers.registry import default_options
 from protocols.file import tables
 from protocols.file.parsing import parse_protocol
 from protocols.file.protocol import Protocol
-from protocols.file.text import MAX_PROTOCOL_BYTES, Place, edited, keep_backslashes, parse_toml
+from protocols.file.slips import as_meant
+from protocols.file.text import MAX_PROTOCOL_BYTES, Place, edited, parse_toml
 
 _PRESETS = files("protocols") / "presets"
 
@@ -29,7 +30,10 @@ def protocol_text(source: str | Path) -> str:
             return (_PRESETS / f"{name}.toml").read_text(encoding="utf-8")
         if not path.suffix and not path.exists():
             raise InputError(f"{source}: is no file and no preset. {suggest(name, presets())}")
-    return decode(read_bytes(path, MAX_PROTOCOL_BYTES))
+    text = decode(read_bytes(path, MAX_PROTOCOL_BYTES))
+    if not text.strip():
+        raise InputError(f"{path.name}: is empty. `exoloop new` writes a protocol to start from.")
+    return as_meant(text)
 
 
 def load_protocol(
@@ -40,7 +44,7 @@ def load_protocol(
     budget_min: float | None = None,
 ) -> Protocol:
     """Read and check a protocol file, or a preset by name. Raises `InputError`."""
-    text, name = keep_backslashes(protocol_text(source)), Path(source).name
+    text, name = protocol_text(source), Path(source).name
     try:
         changes = budget_changes(budget_min) | strategy_changes(parse_toml(text), strategy)
         if seed is not None:
