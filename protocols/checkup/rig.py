@@ -11,7 +11,7 @@ from statistics import median
 
 from devices import Controller, Down, Fault, InputError, Reading, Source, Stopped, Telemetry, Up
 from devices.metabolics.lsl_markers import MarkerOutlet
-from devices.ports import list_ports
+from devices.ports import list_ports, port_exists
 from devices.reports import Report, Traffic
 from devices.settings import LinkSettings
 from protocols.engine.links import open_links
@@ -107,12 +107,11 @@ class _Listener:
 def _ports(protocol: Protocol) -> Check:
     ports = list_ports()
     detail = ", ".join(f"{name} ({what})" if what else name for name, what in ports) or "None."
-    known = {name.lower() for name, _ in ports}
     for link in protocol.controller, protocol.metabolics:
         port = getattr(link, "port", None)
         if not isinstance(port, str) or "://" in port:
             continue
-        if port.lower().removeprefix("\\\\.\\") not in known and not Path(port).exists():
+        if not port_exists(port):
             advice = f"{port} is not among them. Plug the device in, or set port to one of these."
             return Check("Serial ports", False, detail, advice)
     return Check("Serial ports", True, detail)
