@@ -72,7 +72,7 @@ def _bouts(
             f"{files[0]}: an export needs its condition times: each start, then the end "
             "(--times 0,360,720), or one length for all (--every-s 360)."
         )
-    return export_bouts(export, edges_s), []
+    return export_bouts(export, edges_s), list(export.notes)
 
 
 def _seconds(word: str) -> float:

@@ -1,6 +1,7 @@
 """Makes sure that a table's values stand under their own headings, and that its rows are whole."""
 
 import math
+import re
 from bisect import bisect
 from collections import Counter
 from collections.abc import Mapping
@@ -9,6 +10,7 @@ from itertools import accumulate
 from devices.errors import InputError
 from devices.files.cells import Row, cell_at, clock_s, filled_width, is_blank, number
 from devices.files.tables import Table
+from devices.files.units import squash
 
 _UNMATCHED = "so values cannot be matched to columns"
 _BY_NUMBER = (
@@ -16,6 +18,12 @@ _BY_NUMBER = (
     "--column vo2=N --column vco2=N, or columns = { vo2 = N, vco2 = N } in a protocol file."
 )
 _FARTHEST_SLIP = 3
+# Columns to the right of ours also show whether a row has slipped.
+_WITNESS_COLUMNS = 10
+_OFTEN_EMPTY = re.compile(
+    r"$|mark|comment|komment|remark|bemerk|note|event|phase|stage|hr|hf|heart|puls|spo2|la[ck]|rpe"
+    r"|borg|bp|[sd]bp|(?:p|rr)?(?:sys|dia)|user"
+)
 
 
 def align(
@@ -51,7 +59,7 @@ def _check_headings(table: Table, delimiter: str, named: Mapping[str, str]) -> l
     doubt = _too_wide(table, headed, delimiter)
     if delimiter and not doubt and (usual := _commonest([*map(len, table.rows)])) < headed:
         doubt = f"its rows have {usual} cells under {headed} headings"
-        if max(table.measured) < usual:
+        if _may_end_early(table, usual):
             return [f"Check the columns: {doubt}. The last headings were taken to have no values."]
     if not doubt:
         return []
@@ -62,6 +70,18 @@ def _check_headings(table: Table, delimiter: str, named: Mapping[str, str]) -> l
     table.candidates = {q: c for q, c in table.candidates.items() if q in {"time", *by_number}}
     table.header = ()
     return [f"Took only the time and the columns named by number, since {doubt}."]
+
+
+def _may_end_early(table: Table, width: int) -> bool:
+    """Whether the cells that the rows lack are likely their last, and no earlier ones."""
+    if max(table.measured) >= width:
+        return False
+    used = {column.index for columns in table.candidates.values() for column in columns}
+    return (
+        used.issuperset(range(width))
+        or any(len(row) > width for row in table.rows)
+        or bool(_OFTEN_EMPTY.match(squash(str(table.header[width]))))
+    )
 
 
 def _headed_width(table: Table) -> int:
@@ -137,7 +157,7 @@ def _slipped_rows(table: Table) -> set[int]:
         row, place = table.rows[index], bisect(regular, index)
         models = [table.rows[i] for i in regular[max(0, place - 2) : place + 2]]
         return any(
-            all(_fits_better(row, model, shift, table.span) for model in models)
+            2 * sum(_fits_better(row, model, shift, table.span) for model in models) > len(models)
             for shift in {widths[index] - usual, len(row) - len(models[0])}
             if 0 < abs(shift) <= _FARTHEST_SLIP
         )
@@ -147,7 +167,7 @@ def _slipped_rows(table: Table) -> set[int]:
 
 def _fits_better(row: Row, model: Row, shift: int, span: range) -> bool:
     """Whether the row has `shift` cells too many, or too few, somewhere within the span."""
-    columns = range(span.start, min(span.stop + _FARTHEST_SLIP, filled_width(model)))
+    columns = range(span.start, min(span.stop + _WITNESS_COLUMNS, filled_width(model)))
     as_it_is = [_unlikeness(cell_at(row, i), model[i]) for i in columns]
     if sum(as_it_is) < 0.5:
         return False

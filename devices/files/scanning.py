@@ -136,14 +136,18 @@ class _Scan:
         # After a mere blank row, a small step back in time is no new start.
         restarts = 0 < last - now < _MIDNIGHT_S and bool(self._between or now < (first + last) / 2)
         if self._repeated_at is None:
-            jump = max(_ratio(_column(before, i), _column(after, i)) for i in table.measured)
+            # One odd breath is no jump, and neither is a steep rise.
+            jump = min(
+                max(_ratio(_column(one, i), _column(other, i)) for i in table.measured)
+                for one, other in [(before, after), (before[-1:], after[:1])]
+            )
             unlike = _ratio(_steps(table, before), _steps(table, after)) > _APART or (
                 {*map(filled_width, before)}.isdisjoint(map(filled_width, after))
             )
             if self._aside or any(_has_words_for_values(table, row) for row in text):
                 if jump > _ALIKE or unlike or (self._aside and restarts):
                     return _Sequel.OTHER_QUANTITIES
-            elif jump > _APART and unlike and len(after) > 1:
+            elif jump > _APART and unlike and len(after) > 1 and len(before) > 2:
                 return _Sequel.OTHER_QUANTITIES
             elif jump > _APART and not restarts:
                 return _Sequel.JUMP

@@ -68,8 +68,16 @@ def test_values_under_the_wrong_heading_are_refused(read, rows):
     ids=["a cell too few", "a blank cell pushed out"],
 )
 def test_a_slip_that_only_the_values_show_is_refused(read, rows):
-    with pytest.raises(InputError, match="which no person's is"):
+    with pytest.raises(InputError, match=r"which no person's is|6 cells under 7 headings"):
         read(WIDE_HEAD + rows)
+
+
+def test_lines_shorter_than_the_headings_are_refused_unless_only_their_end_is_missing():
+    head = ["Time (s)", "Load", "VO2", "VCO2", "VT"]
+    with pytest.raises(InputError, match="4 cells under 5 headings"):
+        parse_export(text([head, *inserted(GASES, 3, 1000)]).encode(), "cart")
+    export = parse_export(text([[*head[:4], "Marker"], *inserted(GASES, 1, 60)]).encode(), "cart")
+    assert (export.vo2.tolist(), "4 cells under 5 headings" in export.notes[0]) == (VO2, True)
 
 
 def test_columns_named_by_number_settle_a_slip_and_no_other_is_taken(read):
