@@ -5,13 +5,13 @@ from collections.abc import Sequence
 
 from devices.files.cells import number
 from protocols.analysis.blinding import HIDDEN
+from protocols.analysis.cautions import cautions
 from protocols.analysis.history import at_bounds, is_emulated, is_played_back
 from protocols.analysis.series import optimization_series
-from protocols.analysis.validation import was_rejected
 from protocols.file.protocol import Protocol
 from protocols.file.tables import Parameter
 from protocols.record import Record
-from protocols.record.events import Condition, Health, Kind, State
+from protocols.record.events import Condition, Health, Kind, State, Status
 from protocols.record.events import printable as printable
 from protocols.record.schedule import measured_s
 
@@ -36,7 +36,7 @@ def stand_ins(record: Record) -> list[str]:
 
 
 def recommendation_caveats(record: Record) -> list[str]:
-    if was_rejected(record, record.recommendation):
+    if record.is_rejected(record.recommendation):
         return ["The participant rejected this setting as uncomfortable. Do not use it."]
     if not len(optimization_series(record).minutes):
         return ["Nothing was optimized: these are the start values."]
@@ -88,10 +88,44 @@ def torque_text(record: Record) -> str:
     if record.torque.values is not None:
         return "Torque is on."
     if not record.simulated and record.protocol.controller.set_by_hand:
-        return "Switch the device off by hand."
-    if record.torque.confirmed:
+        return "Zero torque is not confirmed: switch the device off by hand."
+    if record.torque_is_off:
         return "Torque is off."
-    return "Zero torque is NOT confirmed: if the device still pulls, use the emergency stop."
+    return (
+        "Zero torque was sent, but is not confirmed: if the device pulls, use its emergency stop."
+    )
+
+
+def upcoming_text(record: Record) -> str:
+    """What Start or Resume would apply; empty where that is no torque, or is not chosen yet."""
+    if (upcoming := record.upcoming) and upcoming.blinded:
+        return "The next setting is blinded."
+    if upcoming and upcoming.values:
+        return f"About to apply: {setting_text(record.protocol, upcoming.values)}."
+    return ""
+
+
+def briefing(record: Record) -> list[str]:
+    """What the operator confirms with a real visit's first Start; empty once that is given."""
+    protocol, since_s = record.protocol, record.visits[-1].time_s
+    rows = (row for row in reversed(record.conditions) if row.start_s >= since_s)
+    begun = any(row.status is not Status.SKIPPED and row.kind is not Kind.REST for row in rows)
+    if record.simulated or begun or record.state.state is State.ENDED:
+        return []
+    limits = [
+        f"{p.name} {p.min:g} to {p.max:g} {p.unit}".strip()
+        + (f" in steps of up to {p.max_step:g}" if p.max_step else "")
+        for p in protocol.parameters
+    ]
+    limits += ["{} {:g} to {:g}".format(limit.channel, *limit.bounds) for limit in protocol.limits]
+    if most := protocol.safety.max_heart_rate_bpm:
+        limits.append(f"heart rate up to {most:g} bpm")
+    first_kg = record.protocol_of(record.visits[0]).participant.mass_kg
+    return [
+        f"Confirm: participant {protocol.participant.id}, {protocol.participant.mass_kg:g} kg.",
+        f"Limits: {'; '.join(limits)}.",
+        *(f"Warning: {caution}" for caution in cautions(protocol, first_kg)),
+    ]
 
 
 def state_message(record: Record) -> str:
@@ -101,9 +135,15 @@ def state_message(record: Record) -> str:
         cause, _, advice = message.removesuffix(".").partition(". ")
         if state is State.FAULT and _has_reconnected(record):
             advice = "It has reconnected: press Resume when the participant is ready"
-        facts = f"{cause}. {torque_text(record)}"
-        return f"{facts} {advice}." if advice else facts
+        message = f"{cause}. {torque_text(record)}" + f" {advice}." * bool(advice)
+    elif state in (State.READY, State.CLOSING, State.ENDED) and _may_still_pull(record):
+        message = f"{message} {torque_text(record)}"
     return message
+
+
+def _may_still_pull(record: Record) -> bool:
+    rows = (row for row in reversed(record.conditions) if row.start_s >= record.visits[-1].time_s)
+    return not record.torque_is_off and any(row.parameters for row in rows)
 
 
 def _has_reconnected(record: Record) -> bool:

@@ -33,9 +33,9 @@ class Fault:
 
 @dataclass(frozen=True, slots=True)
 class Applied:
-    """The latest `apply` is done. Without `confirmed` it was only sent: the device gave no word."""
+    """The latest `apply` is done. `confirmed` is as for `Stopped`."""
 
-    confirmed: bool = True
+    confirmed: bool | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,9 +45,12 @@ class Held:
 
 @dataclass(frozen=True, slots=True)
 class Stopped:
-    """The latest `stop` is done. Without `confirmed` it was only sent: torque may still be on."""
+    """The latest `stop` is done. Unless `confirmed` it was only sent, and torque may still be on.
 
-    confirmed: bool = True
+    Left unsaid, it counts as confirmed only on a link with read-back.
+    """
+
+    confirmed: bool | None = None
 
 
 @dataclass(frozen=True, slots=True)

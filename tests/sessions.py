@@ -10,6 +10,7 @@ import sys
 import threading
 import time
 import tomllib
+from dataclasses import replace
 from pathlib import Path
 
 from devices.controllers.exolink_wire import decode
@@ -121,15 +122,25 @@ class Bench:
     `sent` holds every message that the host wrote. `reply` may rewrite what the device answers.
     """
 
-    def __init__(self, protocol=None, **wiring):
+    def __init__(self, protocol=None, simulated=True, **wiring):
         self.protocol = protocol or protocol_of()
         self.record, self.now_s, self.disk = Record(), 0.0, None
-        self.record.add(first_visit(self.protocol, None, simulated=True))
+        self.record.add(first_visit(self.protocol, None, simulated))
         self.rig = build_rig(self.protocol)
         self.device, self.participant = self.rig.controller, self.rig.participant
+        self.sent, self.held, self.reply = [], [], lambda data: data
+        self._connect(**wiring)
+
+    def resume(self, **changes):
+        """As after a crash: a new engine and a new visit, on the same device."""
+        self.record.interrupt("ExoLoop was cut off")
+        self.now_s += 0.125
+        self.record.add(replace(self.record.visits[-1], time_s=self.now_s, **changes))
+        self._connect()
+
+    def _connect(self, **wiring):
         run = DryRun(self.protocol, self.rig, math.inf, automatic=False)
         self.cable, self.cart_cable = run.cable, run.cart_cable
-        self.sent, self.held, self.reply = [], [], lambda data: data
         read, write = self.cable.read, self.cable.write
 
         def tapped(data):
@@ -142,7 +153,7 @@ class Bench:
         wiring = Wiring(
             links.controller, {"metabolics": links.source}, disk_problem=lambda: self.disk, **wiring
         )
-        self.engine = Engine(self.record, wiring, 0.0)
+        self.engine = Engine(self.record, wiring, self.now_s)
 
     @property
     def state(self):

@@ -10,6 +10,7 @@ import typer
 from app.cli.analysis import calibrate, export, replay, report, show
 from app.cli.breaths import breaths
 from app.cli.check import check
+from app.cli.output import discard
 from app.cli.rig import emulate
 from app.cli.sessions import demo, new, resume, run
 from app.cli.shortcut import shortcut
@@ -55,3 +56,9 @@ def main() -> None:
     except InputError as error:
         typer.echo(str(error), err=True)
         sys.exit(2)
+    except (SystemExit, BrokenPipeError) as error:
+        # typer and rich exit with 1 on a closed pipe, but that is a failed verification's status.
+        if BrokenPipeError not in (type(error), type(error.__context__)):
+            raise
+        discard(sys.stdout)
+        sys.exit(3)

@@ -10,10 +10,11 @@ from rich.progress import BarColumn, Progress, TextColumn
 
 from app import wording
 from app.cli.analysis import describe
+from app.cli.output import unblocked
 from app.interrupts import ending_on_signals, exit_status
 from protocols.analysis.blinding import is_hidden
 from protocols.analysis.summary import clock_text
-from protocols.engine.commands import Command, Note, Rating, Request
+from protocols.engine.commands import Alarm, Command, Note, Rating, Request
 from protocols.record import Record
 from protocols.record.events import Condition, Event, Remark, RemarkKind, State, StateChanged
 from protocols.record.schedule import budget_used
@@ -29,12 +30,13 @@ _WORDS = {
     "redo": Command.REDO,
     "skip": Command.SKIP,
     "reject": Command.REJECT,
+    "unreject": Command.UNDO_REJECTION,
     "finish": Command.FINISH_OPTIMIZATION,
     "end": Command.END,
 }
 _HELP = (
     "Enter alone is STOP. Or type, then Enter: go, pause, after (pause after this condition), "
-    "redo, skip, reject, note TEXT, finish (the optimization), end."
+    "redo, skip, reject, unreject, note TEXT, finish (the optimization), end."
 )
 _WAITING = (State.READY, State.SETTING, State.PAUSED, State.FAULT, State.RATING)
 
@@ -48,6 +50,16 @@ def is_attended() -> bool:
 
 def attend(session: Session) -> int:
     """Run the session to its end, and return the exit status."""
+
+    def lose_terminal() -> None:
+        session.send(Alarm("The terminal's output was closed."))
+        session.send(Command.END)
+
+    with unblocked(lose_terminal):
+        return _attend(session)
+
+
+def _attend(session: Session) -> int:
     console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
     events: SimpleQueue[Event] = SimpleQueue()
     view = _View(console, session.subscribe(events.put), is_attended())
@@ -59,7 +71,7 @@ def attend(session: Session) -> int:
             with view.progress:
                 while session.wait(0.1) is None or not events.empty():
                     view.update([events.get() for _ in range(events.qsize())], session.now_s)
-        finally:  # Also when the terminal has gone.
+        finally:
             session.send(Command.END)
             outcome = session.wait()
     assert outcome is not None
@@ -73,6 +85,8 @@ def attend(session: Session) -> int:
         errors.print(
             f"{wording.torque_text(session.record)} To go on: exoloop resume {session.path}"
         )
+    elif not session.record.torque_is_off:
+        errors.print(wording.torque_text(session.record))
     return exit_status(outcome, signalled.is_set())
 
 
@@ -106,13 +120,16 @@ class _View:
             disable=not console.is_terminal,
         )
         self._task, self._shown = self.progress.add_task("", total=1), ""
-        self._announced: StateChanged | None = None
+        self._announced: tuple[StateChanged, str] | None = None
+        self._pending = self._announced
         protocol, mark = record.protocol, "SIMULATED: " if record.simulated else ""
         self._say(
             f"{mark}{protocol.name}, {protocol.participant.id}, {protocol.optimizer.strategy}"
         )
         if attended:
             self._say(_HELP)
+        for line in wording.briefing(record):
+            self._say(line, "bold")
         for entry in record.entries:
             if isinstance(entry, Remark) and entry.time_s >= record.visits[-1].time_s:
                 self._show(entry)
@@ -124,9 +141,11 @@ class _View:
             self._show(event)
         state = record.state
         # A tenth of a second on, the device has had the time to confirm a stop.
-        if state is not self._announced and not any(event is state for event in events):
-            self._announced = state
-            self._prompt(state)
+        prompt = state, f"{wording.state_message(record)} {wording.upcoming_text(record)}".strip()
+        if prompt == self._pending != self._announced:
+            self._announced = prompt
+            self._prompt(*prompt)
+        self._pending = prompt
         row = record.under_way
         left = f" {clock_text(row.start_s + row.planned_s - now_s)}" if row else ""
         text = f"{wording.budget_text(record)} | {state.state}{left}"
@@ -135,10 +154,10 @@ class _View:
             done = min(1.0, budget_used(record))
             self.progress.update(self._task, completed=done, description=text, refresh=True)
 
-    def _prompt(self, state: StateChanged) -> None:
+    def _prompt(self, state: StateChanged, text: str) -> None:
         if state.state in _WAITING and self._attended:
             how = "" if state.state is State.RATING else ' Type "go" to go on, or "end".'
-            self._say(wording.state_message(self._record) + how, "bold")
+            self._say(text + how, "bold")
         elif state.state is State.CONNECTING:
             self._say(state.message)
 

@@ -12,6 +12,7 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from app.cli.output import unblocked
 from devices import InputError
 
 if TYPE_CHECKING:
@@ -55,7 +56,8 @@ def open_window(session: "Session | None" = None, replay: Sequence[Path] = ()) -
         raise InputError(f"{reason} The terminal commands still work: see exoloop --help.")
     from app.gui.launch import launch
 
-    return launch(session, replay)
+    with unblocked():
+        return launch(session, replay)
 
 
 def open_without_console() -> int:

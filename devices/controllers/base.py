@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Protocol
 
-from devices.reports import Report
+from devices.reports import Applied, Report, Stopped
 from devices.settings import Context, LinkSettings
 
 
@@ -23,6 +23,9 @@ class Traits:
     offered: tuple[str, ...] | None = None
     answer_s: float = 5.0
     stop_s: float = 1.5
+
+    def confirms(self, report: Applied | Stopped) -> bool:
+        return self.read_back if report.confirmed is None else report.confirmed
 
     @property
     def caveat(self) -> str:

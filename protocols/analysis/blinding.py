@@ -4,7 +4,7 @@ import copy
 import math
 from dataclasses import replace
 
-from protocols.file.tables import ValidationPhase
+from protocols.file.tables import Phase, ValidationPhase
 from protocols.record import Record
 from protocols.record.events import (
     Condition,
@@ -21,16 +21,20 @@ HIDDEN = "blinded"
 _STOPPED = (State.PAUSED, State.FAULT, State.CLOSING, State.ENDED)
 
 
+def blinds(phase: Phase) -> bool:
+    return isinstance(phase, ValidationPhase) and phase.blinded
+
+
 def is_blinded(record: Record) -> bool:
     """Whether a blinded validation has begun and is unfinished, running or not."""
-    if not any(isinstance(p, ValidationPhase) and p.blinded for p in record.protocol.phases):
+    if not any(map(blinds, record.protocol.phases)):
         return False
     return bool(_latest_validation(record)) and not (is_optimizing(record) or is_complete(record))
 
 
 def in_validation(record: Record, row: Condition) -> bool:
     """A settling period counts: it holds the parameters of the condition that follows."""
-    return record.protocol.phases[row.phase].kind == "validation"
+    return isinstance(record.protocol.phases[row.phase], ValidationPhase)
 
 
 def is_hidden(record: Record, row: Condition) -> bool:

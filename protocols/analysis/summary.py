@@ -8,7 +8,7 @@ from typing import Any
 from protocols.analysis.blinding import is_blinded
 from protocols.analysis.history import at_bounds, is_emulated, remarks, stops
 from protocols.analysis.stopping import movement
-from protocols.analysis.validation import validate, was_rejected
+from protocols.analysis.validation import validate
 from protocols.file.protocol import Protocol
 from protocols.file.tables import OptimizationPhase, RestPhase, ValidationPhase
 from protocols.record import Record
@@ -44,7 +44,7 @@ def summary(record: Record, unblind: bool = False) -> dict[str, Any]:
         "cost_units": protocol.cost.units,
         "recommendation": dict(zip(protocol.names, record.recommendation, strict=True)),
         "recommendation_at_bounds": at_bounds(record),
-        "recommendation_rejected": was_rejected(record, record.recommendation),
+        "recommendation_rejected": record.is_rejected(record.recommendation),
         "movement": moved and {**asdict(moved), "settled": moved.settled},
         "validation": validation and asdict(validation),
         "blinded": blinded,

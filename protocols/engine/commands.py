@@ -12,6 +12,7 @@ class Command(StrEnum):
     REDO = "redo"
     SKIP = "skip"
     REJECT = "reject"
+    UNDO_REJECTION = "undo rejection"
     FINISH_OPTIMIZATION = "finish optimization"
     END = "end session"
 

@@ -7,7 +7,14 @@ from protocols.engine.machine import ACCEPTED, StateMachine
 from protocols.engine.sequencer import Sequencer
 from protocols.engine.torque import TorqueControl
 from protocols.file.secrets import masked
-from protocols.record.events import OptimizationEnded, RemarkKind, State, Status, storable
+from protocols.record.events import (
+    OptimizationEnded,
+    RejectionUndone,
+    RemarkKind,
+    State,
+    Status,
+    storable,
+)
 
 _LONGEST_NOTE = 10_000
 
@@ -60,6 +67,12 @@ class RequestHandler:
                     sequencer.go_on()
             case Command.REJECT:
                 sequencer.hold("Rejected as uncomfortable." if self._reject() else "Stopped.")
+            case Command.UNDO_REJECTION if rows := machine.record.rejections:
+                machine.emit(RejectionUndone(machine.now_s, rows[-1].index))
+                if machine.state is State.READY:
+                    machine.enter(State.CHOOSING)
+            case Command.UNDO_REJECTION:
+                self._refuse("No setting is rejected.")
             case Command.FINISH_OPTIMIZATION:
                 budget = machine.record.protocol.optimizer.budget
                 machine.emit(OptimizationEnded(machine.now_s, budget))

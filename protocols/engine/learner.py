@@ -10,6 +10,8 @@ from protocols.record import Record
 from protocols.record.events import Checkpoint, Condition, Generation, Kind, Status
 from protocols.record.schedule import is_given_up
 
+_MOST_PASSED_OVER = 20
+
 
 @dataclass(frozen=True)
 class Proposal:
@@ -35,20 +37,45 @@ class Learner:
     def catch_up(self, count: int, time_s: float) -> Proposal:
         """Learn from the first `count` conditions. This may be slow."""
         events: list[Generation | Checkpoint] = []
+        logged = self.strategy.generation
+
+        def log_generations() -> None:
+            nonlocal logged
+            for index in range(logged, self.strategy.generation):
+                events.append(self._generation(index, time_s))
+            logged = self.strategy.generation
+
         while self.learned < count:
-            generation = self.strategy.generation
             self.learn_next()
-            if self.strategy.generation > generation:
-                events.append(self._generation(generation, time_s))
-        trial = self.strategy.ask()
+            log_generations()
+        trial = self.ask(time_s)
+        log_generations()
         events.append(Checkpoint(time_s, count, self._recommendation(), self._state()))
         return Proposal(trial, events)
+
+    def ask(self, time_s: float) -> Trial:
+        """The next trial. One that was rejected in another phase is ranked worst unwalked."""
+        record, trial = self._record, self.strategy.ask()
+        visit = record.visit_at(time_s)
+        rejected = [
+            row.parameters
+            for row in record.conditions[: self.learned]
+            if row.status is Status.REJECTED and row.kind is not Kind.OPTIMIZATION
+            # The strategy stands still for as long as its optimum is being validated.
+            if row.kind is not Kind.VALIDATION or row.end_s < visit.time_s
+        ]
+        for _ in range(_MOST_PASSED_OVER if visit.format > 1 else 0):
+            if not any(record.is_same(trial.x.tolist(), setting) for setting in rejected):
+                break
+            self.strategy.reject(trial)
+            trial = self.strategy.ask()
+        return trial
 
     def learn_next(self) -> None:
         rows, strategy = self._record.conditions, self.strategy
         row = rows[self.learned]
         # Live, the next trial is drawn before each condition; keep to that order.
-        trial = strategy.ask()
+        trial = self.ask(row.start_s)
         for revision in row.revises:
             earlier = rows[revision.condition]
             # Later phases must not move the optimum that they are validating.

@@ -35,6 +35,7 @@ ACCEPTED: dict[Command, set[State]] = {
     Command.REDO: IN_CONDITION,
     Command.SKIP: IN_CONDITION | HELD,
     Command.REJECT: RUNNING | {State.PAUSED, State.FAULT},
+    Command.UNDO_REJECTION: HELD,
     Command.FINISH_OPTIMIZATION: RUNNING | HELD,
     Command.END: OPEN,
 }

@@ -2,13 +2,14 @@
 
 import math
 
+from protocols.analysis.blinding import blinds
 from protocols.engine.attempt import Attempt
-from protocols.engine.machine import OPEN, RUNNING, FaultError, StateMachine
+from protocols.engine.machine import HELD, OPEN, RUNNING, FaultError, StateMachine
 from protocols.engine.monitor import Monitor
 from protocols.engine.optimizer_thread import OptimizerThread
 from protocols.engine.torque import TorqueControl
 from protocols.engine.wiring import Wiring
-from protocols.record.events import State, StateChanged, Status
+from protocols.record.events import State, StateChanged, Status, Upcoming
 from protocols.record.schedule import Stage, Step, next_step
 
 _THINKING_S = 30.0
@@ -29,7 +30,7 @@ class Sequencer:
         self._machine, self._record, self._wiring = machine, machine.record, wiring
         self._torque, self._monitor, self._optimizer = torque, monitor, optimizer
         self.attempt: Attempt | None = None
-        self.complete = self._pause_after = self._has_prompted = False
+        self.complete = self._pause_after = self._has_prompted = self._went_unseen = False
         self.cause_of_end: str | None = None
         self._cleared: Stage | None = None
         self._prompted: Stage | None = None
@@ -59,6 +60,11 @@ class Sequencer:
         except Exception as error:
             self.fault(self._wiring.disk_problem() or f"The optimizer failed: {error!r}.")
         state = self._machine.state
+        if state in HELD and self._record.upcoming is None and (step := self.upcoming()):
+            hidden = blinds(self._record.protocol.phases[step.phase])
+            self._machine.emit(
+                Upcoming(self._machine.now_s, None if hidden else step.values, hidden)
+            )
         if self.attempt:
             if self.attempt.advance():
                 self.attempt = None
@@ -77,6 +83,7 @@ class Sequencer:
             return
         if self._machine.state is State.READY:
             self._cleared, self._has_prompted = self._prompted, True
+        self._went_unseen = self._record.upcoming is None and self._machine.state is not State.READY
         self._monitor.restart()
         self._machine.enter(State.CHOOSING)
 
@@ -170,13 +177,22 @@ class Sequencer:
             self.complete = True
             torque.stop()
             self.close("The session is complete.")
-        elif step.stage in (self._cleared, Stage.REST):
-            self._cleared = step.stage
+        elif self._record.is_rejected(step.values):
+            raise FaultError(
+                "The optimizer offers a setting that was rejected. Skip it, or finish."
+            )
+        elif step.stage in (self._cleared, Stage.REST) and not self._is_surprise(step):
+            self._cleared, self._went_unseen = step.stage, False
             if step.stage is not Stage.REST and (problem := self.obstacle()):
                 raise FaultError(problem)
             self.open(step).begin()
         else:
             self._prompt(step.stage)
+
+    def _is_surprise(self, step: Step) -> bool:
+        """Whether Resume came before these values were chosen, and so before they were shown."""
+        rows = self._record.conditions
+        return self._went_unseen and step.values not in (None, rows and rows[-1].parameters)
 
     def _prompt(self, stage: Stage) -> None:
         if self._torque.sent is not None:

@@ -11,7 +11,7 @@ from protocols.record.events import TorqueChanged
 
 
 class TorqueControl:
-    """`is_taken` says that the driver has dealt with the latest set or stop.
+    """`is_taken` says that the driver has dealt with the latest set or stop, if only sent it.
 
     `answer` is its report on the latest request of any kind, or None while that is awaited.
     """
@@ -45,8 +45,8 @@ class TorqueControl:
             self._note(taken=False)
 
     def hear(self, report: Report) -> None:
-        if isinstance(report, Stopped if self.sent is None else Applied):
-            self._note(taken=True)
+        if isinstance(report, Applied | Stopped) and isinstance(report, Stopped) == (not self.sent):
+            self._note(taken=True, confirmed=self._controller.traits.confirms(report))
         if isinstance(report, self._awaited):
             self.answer = report
 
@@ -58,7 +58,7 @@ class TorqueControl:
         self._awaited, self.answer, self.asked_s = answer, None, self._machine.now_s
         self._machine.move()
 
-    def _note(self, taken: bool) -> None:
+    def _note(self, taken: bool, confirmed: bool = False) -> None:
         self.is_taken, was = taken, self._machine.record.torque
-        if (was.values, was.confirmed) != (self.sent, taken):
-            self._machine.emit(TorqueChanged(self._machine.now_s, self.sent, taken))
+        if (was.values, was.confirmed) != (self.sent, confirmed):
+            self._machine.emit(TorqueChanged(self._machine.now_s, self.sent, confirmed))

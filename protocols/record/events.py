@@ -146,6 +146,23 @@ class OptimizationEnded:
 
 
 @dataclass(frozen=True, slots=True)
+class Upcoming:
+    """What the operator's word would apply. None is zero torque, unless it is `blinded`."""
+
+    time_s: float
+    values: tuple[float, ...] | None
+    blinded: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class RejectionUndone:
+    """The operator allows this rejected condition's setting again."""
+
+    time_s: float
+    condition: int
+
+
+@dataclass(frozen=True, slots=True)
 class Breath:
     """`value` is the cost's signal, in the cost's units. What the source lacks is NaN."""
 
@@ -239,7 +256,16 @@ class Samples:
         return self.times_s[-1]
 
 
-Entry: TypeAlias = Visit | StateChanged | LinkChanged | TorqueChanged | Remark | OptimizationEnded
+Entry: TypeAlias = (
+    Visit
+    | StateChanged
+    | LinkChanged
+    | TorqueChanged
+    | Remark
+    | OptimizationEnded
+    | Upcoming
+    | RejectionUndone
+)
 Event: TypeAlias = Entry | Breath | Condition | Generation | Checkpoint | Samples
 
 

@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_right
+from collections.abc import Sequence
 from dataclasses import fields, replace
 from pathlib import Path
 
@@ -19,19 +20,25 @@ from protocols.record.events import (
     Event,
     Generation,
     Health,
+    Kind,
     LinkChanged,
     OptimizationEnded,
+    RejectionUndone,
     Samples,
     State,
     StateChanged,
     Status,
     TorqueChanged,
+    Upcoming,
     Visit,
 )
 
 BREATH_ROW = np.dtype(
     [(f.name, {"condition": "i4", "used": "?"}.get(f.name, "f8")) for f in fields(Breath)]
 )
+# Settings that differ by less than this share of every range feel the same.
+_SAME_SHARE = 0.0099
+_TOLERATED = ((Kind.OPTIMIZATION, Status.MEASURED), (Kind.WARM_UP, Status.DONE))
 
 
 class Record:
@@ -47,6 +54,8 @@ class Record:
         self.torque = TorqueChanged(0.0, None, confirmed=False)
         self.links: dict[str, LinkChanged] = {}
         self.ended_early: OptimizationEnded | None = None
+        self.upcoming: Upcoming | None = None
+        self.undone: set[int] = set()
         self.time_s = 0.0
         self._breaths = np.empty(0, BREATH_ROW)
         self._breath_count = 0
@@ -67,13 +76,51 @@ class Record:
         return self._breaths[: self._breath_count]
 
     @property
-    def recommendation(self) -> tuple[float, ...]:
+    def optimum(self) -> tuple[float, ...]:
+        """The strategy's best setting, whatever the participant made of it."""
         latest = self.checkpoint or (self.generations[-1] if self.generations else None)
         return latest.recommendation if latest else self.protocol.start
 
     @property
+    def recommendation(self) -> tuple[float, ...]:
+        """The optimum; if that was rejected, the nearest setting that was walked to its end."""
+        if not self.is_rejected(best := self.optimum):
+            return best
+        rejections, span = self.rejections, self.protocol.space.span
+        walked = [
+            row.parameters
+            for row in self.conditions
+            if row.parameters
+            and (row.kind, row.status) in _TOLERATED
+            and not any(self.is_same(row.parameters, other.parameters) for other in rejections)
+        ]
+        distances = [float(np.linalg.norm(np.subtract(x, best) / span)) for x in walked]
+        return walked[distances.index(min(distances))] if walked else best
+
+    @property
+    def rejections(self) -> list[Condition]:
+        """Those that the operator has not undone."""
+        rows = self.conditions
+        return [r for r in rows if r.status is Status.REJECTED and r.index not in self.undone]
+
+    @property
+    def torque_is_off(self) -> bool:
+        """Whether the device itself has said so. Format 1 logged a stop as confirmed once sent."""
+        link = self.links.get("controller")
+        unfounded = self.visits[-1].format == 1 and link is not None and bool(link.caveat)
+        return self.torque.values is None and self.torque.confirmed and not unfounded
+
+    @property
     def under_way(self) -> Condition | None:
         return self.conditions[-1] if self.conditions and self.conditions[-1].is_open else None
+
+    def is_same(self, a: Sequence[float] | None, b: Sequence[float] | None) -> bool:
+        if a is None or b is None:
+            return a is b
+        return bool((abs(np.subtract(a, b)) <= _SAME_SHARE * self.protocol.space.span).all())
+
+    def is_rejected(self, setting: Sequence[float] | None) -> bool:
+        return any(self.is_same(setting, row.parameters) for row in self.rejections)
 
     def link_is_down(self, link: str) -> bool:
         return link not in self.links or self.links[link].health is Health.DOWN
@@ -104,7 +151,7 @@ class Record:
             case Breath():
                 self._add_breath(event)
             case Condition():
-                self.conditions[event.index :] = [event]
+                self.conditions[event.index :], self.upcoming = [event], None
                 for revision in event.revises:
                     self.conditions[revision.condition] = replace(
                         self.conditions[revision.condition],
@@ -168,13 +215,17 @@ class Record:
         self.entries.append(entry)
         match entry:
             case StateChanged():
-                self.state = entry
+                self.state, self.upcoming = entry, None
+            case Upcoming():
+                self.upcoming = entry
+            case RejectionUndone():
+                self.undone, self.upcoming = self.undone | {entry.condition}, None
             case TorqueChanged():
                 self.torque = entry
             case LinkChanged():
                 self.links[entry.link] = entry
             case OptimizationEnded():
-                self.ended_early = entry
+                self.ended_early, self.upcoming = entry, None
             case Visit():
                 self.visits.append(entry)
                 self.links = {}

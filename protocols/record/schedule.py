@@ -117,7 +117,7 @@ def validation_order(record: Record, phase: ValidationPhase) -> list[tuple[str, 
             (f"generation {g.index + 1}", g.recommendation)
             for g in record.generations
             # One that is the optimum is not walked twice over.
-            if "optimum" not in phase.conditions or g.recommendation != record.recommendation
+            if "optimum" not in phase.conditions or g.recommendation != record.optimum
         ],
     }
     items = [item for name in phase.conditions for item in choices[name]]
@@ -158,28 +158,47 @@ def _next_in_phases(record: Record, protocol: Protocol, trial: Trial) -> Step | 
             if is_optimizing(record):
                 return _optimization_step(protocol, index, phase, rows, trial)
             continue
-        over = {
-            r.slot for r in rows if r.kind is not Kind.SETTLING and _is_over(record.conditions, r)
-        }
+        rows = [r for r in rows if r.kind is not Kind.SETTLING and r.index not in record.undone]
+        over = [row for row in rows if _is_over(record.conditions, row)]
         if isinstance(phase, ValidationPhase):
-            # What the participant rejected once is not put to them again.
-            refused = {r.parameters for r in record.conditions if r.status is Status.REJECTED}
-            for slot, (label, values) in enumerate(validation_order(record, phase)):
-                if slot not in over and (values is None or values not in refused):
-                    seconds = 60 * phase.minutes
-                    return Step(
-                        Kind.VALIDATION, label, Stage.VALIDATION, index, slot, values, seconds
-                    )
-        elif not over:
-            return _single_step(protocol, index, phase)
+            steps = _validation_steps(record, index, phase, over)
+        else:
+            steps = [] if over else _timed_steps(record, index, phase)
+        for step in steps:
+            if not record.is_rejected(step.values):
+                return step
     return None
 
 
-def _single_step(protocol: Protocol, index: int, phase: TimedPhase | RestPhase) -> Step:
+def _validation_steps(
+    record: Record, index: int, phase: ValidationPhase, over: list[Condition]
+) -> list[Step]:
+    """Those still to walk. Where a rejection has changed the recommendation, it is walked anew."""
+    order, seconds = validation_order(record, phase), 60 * phase.minutes
+    if record.visits[-1].format == 1:  # It knew no other, and a finished session stays finished.
+        order = [(label, record.optimum if label == "optimum" else x) for label, x in order]
+    else:
+        best = record.recommendation
+        over = [r for r in over if r.label != "optimum" or record.is_same(r.parameters, best)]
+    walked = {row.slot for row in over}
+    return [
+        Step(Kind.VALIDATION, label, Stage.VALIDATION, index, slot, values, seconds)
+        for slot, (label, values) in enumerate(order)
+        if slot not in walked
+    ]
+
+
+def _timed_steps(record: Record, index: int, phase: TimedPhase | RestPhase) -> list[Step]:
+    """The phase's one step, and for a warm-up what serves if the start was rejected."""
     kind, seconds = Kind(phase.kind), 60 * (phase.minutes or 0)
-    if kind is Kind.WARM_UP:
-        return Step(kind, kind, Stage.ASSISTED, index, 0, protocol.start, seconds)
-    return Step(kind, kind, Stage(kind), index, 0, None, seconds)
+    if kind is not Kind.WARM_UP:
+        return [Step(kind, kind, Stage(kind), index, 0, None, seconds)]
+    # Passed over for want of a setting, it does not come up again once the day has moved on.
+    if any(r.phase > index and r.day == record.visits[-1].day for r in record.conditions):
+        settings = [record.protocol.start]
+    else:
+        settings = [record.protocol.start, record.recommendation]
+    return [Step(kind, kind, Stage.ASSISTED, index, 0, values, seconds) for values in settings]
 
 
 def _optimization_step(

@@ -126,7 +126,7 @@ class Session:
             self.now_s = clock.next(engine, wake)
 
     def _finish(self, fault: str | None) -> None:
-        if not self.record.torque.confirmed or self.record.torque.values is not None:
+        if self._engine.torque.sent is not None or not self._engine.torque.is_taken:
             with contextlib.suppress(Exception):
                 self._links.controller.stop(self.now_s)
         with contextlib.suppress(Exception):

@@ -71,7 +71,7 @@ def _candidates(record: Record) -> Iterator[str]:
     strategy, checkpoint = learner.strategy, record.checkpoint
     for row in record.conditions:
         if row.kind is Kind.OPTIMIZATION:
-            trial = strategy.ask()
+            trial = learner.ask(row.start_s)
             yield from _compare(record, _named(row), row.parameters, trial.x)
             # Format 1 gave a trial that was rejected while settling the length of that period.
             timed = row.status is not Status.REJECTED
@@ -86,8 +86,8 @@ def _candidates(record: Record) -> Iterator[str]:
             what = f"The recommendation of generation {number + 1}"
             yield from _compare(record, what, generations[number].recommendation, strategy.best)
         if checkpoint and checkpoint.learned == learner.learned:
-            strategy.ask()
-            yield from _compare(record, "The recommendation", record.recommendation, strategy.best)
+            learner.ask(checkpoint.time_s)
+            yield from _compare(record, "The recommendation", record.optimum, strategy.best)
 
 
 def _compare(

@@ -13,9 +13,11 @@ from protocols.record.events import (
     Entry,
     LinkChanged,
     OptimizationEnded,
+    RejectionUndone,
     Remark,
     StateChanged,
     TorqueChanged,
+    Upcoming,
     Visit,
     storable,
 )
@@ -38,6 +40,8 @@ ENTRY_KINDS: dict[str, type] = {
     "link": LinkChanged,
     "torque": TorqueChanged,
     "optimization-ended": OptimizationEnded,
+    "upcoming": Upcoming,
+    "rejection-undone": RejectionUndone,
 }
 _KIND_OF = {cls: kind for kind, cls in ENTRY_KINDS.items()}
 
@@ -73,15 +77,23 @@ def describe(entry: Entry, names: Sequence[str]) -> str:
         case LinkChanged():
             return f"{entry.link} {entry.health}: {entry.detail}"
         case TorqueChanged():
-            pairs = zip(names, entry.values or (), strict=False)
-            values = " ".join(f"{name}={value:g}" for name, value in pairs) or "zero torque"
-            return f"{'confirmed' if entry.confirmed else 'commanded'}: {values}"
+            known = "confirmed" if entry.confirmed else "sent, not confirmed"
+            return f"{known}: {_setting(names, entry.values)}"
+        case Upcoming():
+            return "blinded" if entry.blinded else _setting(names, entry.values)
+        case RejectionUndone():
+            return f"The operator allowed the setting of condition {entry.condition + 1} again."
         case OptimizationEnded():
             return "The operator finished the optimization early."
         case Visit():
             when = entry.started_utc[:16].replace("T", " ")
             how = "Resumed" if entry.time_s else "Started"
             return f"{how} {when} UTC, day {entry.day + 1}, ExoLoop {entry.software}"
+
+
+def _setting(names: Sequence[str], values: Sequence[float] | None) -> str:
+    pairs = zip(names, values or (), strict=False)
+    return " ".join(f"{name}={value:g}" for name, value in pairs) or "zero torque"
 
 
 def _numbers(rows: Sequence[Any], dtype: type, units: str | None, *names: str) -> Table:

@@ -159,7 +159,7 @@ def _record(file: h5py.File) -> Record:
         record.add(Generation(**row | {"view": json.loads(row["view"])}))
     if "checkpoint" in file:
         about, best = file["checkpoint"].attrs, tuple(_values(file["recommendation"]).tolist())
-        state = _values(file["checkpoint"])
+        state, best = _values(file["checkpoint"]), tuple(map(float, about.get("optimum", best)))
         record.add(Checkpoint(float(about["time_s"]), int(about["learned"]), best, state))
     breaths = np.empty(len(_values(file["breaths/time_s"])), BREATH_ROW)
     for name in BREATH_ROW.names or ():

@@ -90,6 +90,7 @@ def _write_header(file: h5py.File, record: Record, event_count: int, closed: boo
     if checkpoint := record.checkpoint:
         file["checkpoint"] = checkpoint.state
         file["checkpoint"].attrs.update(time_s=checkpoint.time_s, learned=checkpoint.learned)
+        file["checkpoint"].attrs["optimum"] = checkpoint.recommendation
 
 
 def _stored_tables(record: Record) -> dict[str, Table]:

@@ -134,7 +134,13 @@ class ValuesPanel(QFrame):
         if (key := (torque, record.recommendation, frame.hides_torque)) == self._drawn:
             return
         self._drawn, applied = key, None if frame.hides_torque else torque.values
-        word = "Torque ON" if torque.values else "Torque off" if torque.confirmed else "Torque off?"
+        word = (
+            "Torque ON"
+            if torque.values
+            else "Torque off"
+            if record.torque_is_off
+            else "Off: not confirmed"
+        )
         self.torque.setText("Blinded" if frame.hides_torque else word)
         self.table.fill_rows(
             [

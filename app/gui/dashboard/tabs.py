@@ -32,7 +32,7 @@ from protocols.storage.columns import describe, kind_of
 from protocols.storage.telemetry import block_of, joined
 
 _TELEMETRY_S = 10
-_ROUTINE = ("command", "reply", "state", "torque")
+_ROUTINE = ("command", "reply", "state", "torque", "upcoming")
 
 
 class Tab(QWidget):

@@ -27,6 +27,7 @@ from app.gui.widgets import button, column, holding, label, restyle, row
 from devices import InputError
 from protocols import read_session
 from protocols.analysis.carry_over import SIMULATED_START, starting_from
+from protocols.analysis.cautions import cautions
 from protocols.analysis.summary import expected_minutes
 from protocols.file.drafts import save_text
 from protocols.file.loading import presets, protocol_text
@@ -235,12 +236,5 @@ class EditorPage(QWidget):
 
 
 def _advice(protocol: Protocol) -> str:
-    lines = ["The protocol has no mistakes."]
-    if SIMULATED_START in protocol.text:
-        lines.append(f"Warning:{SIMULATED_START[1:-1]}")
-    if "(example)" in protocol.name:
-        lines.append(
-            "It is an example. Before anyone wears the device, set each parameter's limits for "
-            "your hardware and participant."
-        )
-    return "\n\n".join(lines)
+    warnings = [f"Warning: {caution}" for caution in cautions(protocol)]
+    return "\n\n".join(["The protocol has no mistakes.", *warnings])

@@ -38,7 +38,7 @@ _FRAME_MS = 100
 _ALARM_EVERY_S = 1.5
 _NOTICE_S = 12
 # The second half of a double click must not answer the next prompt too.
-_GUARDED = (Command.GO, Command.SKIP, Command.REJECT)
+_GUARDED = (Command.GO, Command.SKIP, Command.REJECT, Command.UNDO_REJECTION)
 _DOUBLE_CLICK_S = 0.7
 _SAME_PRESS_S = 0.05
 _BUTTONS = {
@@ -47,6 +47,7 @@ _BUTTONS = {
     Command.REDO: ("Redo", "Start this condition again."),
     Command.SKIP: ("Skip", "Leave this condition out."),
     Command.REJECT: ("Reject", "Uncomfortable: zero torque now, and rank this condition worst."),
+    Command.UNDO_REJECTION: ("Undo reject", "Allow the setting that was rejected last."),
 }
 _GO = {State.READY: "Start", State.CONNECTING: "Start", State.SETTING: "It is set"}
 
@@ -66,6 +67,7 @@ class LivePage(QWidget):
         self.stop.pressed.connect(self._sender(Command.STOP))
         self.dashboard, self.telemetry = Dashboard(self.record, self.stop), TelemetryTab()
         self.notice = label(role="bad", wrap=True)
+        self.prompt = label(role="message", wrap=True)
         self.buttons = {Command.GO: button("Start", self._sender(Command.GO), "primary")}
         QShortcut("F5", self, self.buttons[Command.GO].click).setAutoRepeat(False)
         self.buttons[Command.GO].setToolTip("F5")
@@ -78,7 +80,7 @@ class LivePage(QWidget):
         self._controls = QStackedWidget()
         self._controls.addWidget(self._running_controls())
         self._controls.addWidget(self._ended_controls())
-        self.setLayout(column((self.dashboard, 1), self.notice, self._controls))
+        self.setLayout(column((self.dashboard, 1), self.notice, self.prompt, self._controls))
         # Space or Enter, meant for a note, must never press a button that starts torque.
         for each in self.stop, *self.buttons.values():
             each.setFocusPolicy(Qt.FocusPolicy.NoFocus)
@@ -124,6 +126,11 @@ class LivePage(QWidget):
         if not is_optimizing(record):
             self.buttons[Command.FINISH_OPTIMIZATION].setEnabled(False)
         self.buttons[Command.GO].setText(_GO.get(state, "Resume"))
+        undo = self.buttons[Command.UNDO_REJECTION]
+        undo.setVisible(undo.isEnabled() and bool(record.rejections))
+        lines = [*wording.briefing(record), wording.upcoming_text(record)]
+        self.prompt.setText("\n".join(filter(None, lines)))
+        self.prompt.setVisible(any(lines))
         wanted = "the rating" if state is State.RATING else "a note"
         self.entry.setPlaceholderText(f"Type {wanted}, then Enter")
         self.notice.setVisible(time.monotonic() < self._notice_until)

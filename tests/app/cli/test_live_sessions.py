@@ -9,6 +9,7 @@ import subprocess
 import pytest
 
 from protocols import read_session
+from protocols.file.text import edited
 from protocols.record.events import State, Status
 from protocols.session.verify import first_disagreement
 from tests.sessions import emulator, exoloop, pty_to, spawn, text_of, texts, wait_for
@@ -106,7 +107,9 @@ def test_a_terminal_asks_before_torque_and_enter_is_stop(rig):
         rig.wait_for_state(State.PAUSED)
         assert rig.words()[-1] == "STOP"
         os.write(keyboard, b"end\n")
-        assert "Torque is about to start" in run.communicate()[0]
+        printed = run.communicate()[0]
+    for text in "Torque is about to start", "P01, 70 kg", "peak_torque 0 to 1", "About to apply":
+        assert text in printed
     os.close(keyboard)
     os.close(terminal)
     assert (run.returncode, texts(read_session(rig.out), "note")) == (0, ["it pinches"])
@@ -119,3 +122,50 @@ def test_the_emulator_listens_on_loopback_alone_and_outlasts_nonsense(rig):
     with socket.create_connection(("127.0.0.1", port)) as link:
         link.sendall(b"<OmniaXB><a></OmniaXB>")
         assert b"NAK" in link.recv(1000)
+
+
+@pytest.mark.parametrize("stop", [b"\n", signal.SIGINT])
+def test_a_frozen_terminal_does_not_hold_up_a_stop(rig, stop):
+    import pty
+    import termios
+
+    keyboard, terminal = pty.openpty()
+    termios.tcflow(terminal, termios.TCOOFF)
+    with spawn(*rig.arguments(), "--yes", stdin=terminal, stdout=terminal, stderr=terminal) as run:
+        try:
+            wait_for(lambda: "SET" in rig.words(), 40)
+            os.write(keyboard, stop) if stop == b"\n" else run.send_signal(stop)
+            wait_for(lambda: rig.words()[-1] == "STOP", 40)
+        finally:
+            run.kill()
+    os.close(keyboard)
+    os.close(terminal)
+
+
+def test_a_closed_pipe_is_a_fault(rig):
+    with spawn(*rig.arguments(sample_s=1), "--yes", stderr=subprocess.PIPE) as run:
+        wait_for(lambda: "SET" in rig.words())
+        run.stdout.close()
+        assert run.wait() == 3
+        errors = run.stderr.read()
+    assert "output was closed" in errors
+    assert "Traceback" not in errors
+    assert rig.words()[-1] == "STOP"
+    with spawn("show", rig.out) as show:
+        show.stdout.close()
+        assert show.wait() == 3
+
+
+def test_a_link_that_cannot_answer_is_never_said_to_be_off(rig):
+    with socket.socket(type=socket.SOCK_DGRAM) as target:
+        target.bind(("127.0.0.1", 0))
+        text = rig.arguments(seconds=1, sample_s=1)[1].read_text()
+        udp = {"kind": "udp", "host": "127.0.0.1", "port": target.getsockname()[1], "baud": None}
+        udp["stop_packet"] = [0, 0, 0, 0]
+        changes = {("controller", key): value for key, value in udp.items()}
+        (rig.folder / "udp.toml").write_text(edited(text, changes))
+        result = exoloop("run", rig.folder / "udp.toml", "--out", rig.out, "--headless", "--yes")
+    assert result.returncode == 0, result.stderr
+    assert "not confirmed" in result.stderr
+    assert "Torque is off" not in result.stdout + result.stderr
+    assert not any(getattr(entry, "confirmed", False) for entry in read_session(rig.out).entries)

@@ -72,7 +72,7 @@ def test_from_the_start_page_through_a_troubled_dry_run_to_the_report(
     shows(live, "FAULT")
     assert beeps
     assert "Controller DOWN" in words(live)
-    assert "NOT confirmed" in words(live)
+    assert "not confirmed" in words(live)
     live.rehearsal.cable.setChecked(False)
     until(
         lambda: (

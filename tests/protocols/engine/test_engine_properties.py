@@ -1,10 +1,11 @@
-"""Random commands, faults and timings, judged by the wire and by what the device held."""
+"""Random commands, faults and timings, judged by the wire and by the device's own torque."""
 
 from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule
 
 from protocols.engine.commands import Alarm, Command
+from protocols.engine.machine import HELD
 from protocols.record.events import State, Status
 from protocols.session.verify import first_disagreement
 from tests.sessions import Bench, phases, protocol_of, texts
@@ -12,6 +13,7 @@ from tests.sessions import Bench, phases, protocol_of, texts
 STEP = 0.25
 PROTOCOL = protocol_of(
     phases(
+        'kind = "warm-up"; minutes = 0.05',
         'kind = "optimization"; rest_every_min = 0.2; rest_min = 0.02; settle_s = 1',
         'kind = "validation"; minutes = 0.05',
     )
@@ -21,16 +23,49 @@ PROTOCOL = protocol_of(
 )
 STOPS = (Command.STOP, Command.PAUSE, Command.REJECT)
 TROUBLES = ("cable", "cart", "replies", "requests", "device", "mask", "disk")
+TRAPS = ("reboot", "lose reply", "lose request")
+MISHAPS = ("reboot", "alarm", "stall", "sleep", "crash")
 SECONDS = st.sampled_from([0, 0.125, 0.25, 0.5, 1, 1.25, 2.875, 3, 6])
 
 
 class Operator(RuleBasedStateMachine):
-    @initialize()
-    def start(self):
+    """`has_word` is kept from the operator's keys and the device alone, never from the engine."""
+
+    @initialize(first_firmware=st.booleans())
+    def start(self, first_firmware):
         self.bench = bench = Bench(PROTOCOL)
-        bench.participant.pace = 0.1
+        bench.participant.pace, bench.device.first_firmware = 0.1, first_firmware
         bench.started()
-        self.stopped_at, self.receive = None, bench.device.receive
+        self.stopped_at, self.receive, self.trap = None, bench.device.receive, None
+        self.has_word, self.torque, self.offences = True, bench.device.values, []
+        self.finished, self.rejected = {}, []
+        note = bench.note_device
+        bench.note_device = lambda: (note(), self.watch_device())
+        self.set_trouble(None)
+
+    def watch_device(self):
+        was, now = self.torque, self.bench.device.values
+        before, after = (values["peak_torque"] if values else 0.0 for values in (was, now))
+        if now and now != was and not self.has_word:
+            self.offences.append(f"torque went from {before} to {after} unasked")
+        if now and abs(after - before) > STEP + 1e-6:
+            self.offences.append(f"torque jumped from {before} to {after}")
+        orders = (m.word for m in reversed(self.bench.sent) if m.word != "PING")
+        if was and not now and next(orders) == "SET":
+            self.has_word = False  # It let go by itself, and the participant felt that.
+        self.torque = now
+
+    def deliver(self, data):
+        """A trap springs as the next SET arrives."""
+        device, trap = self.bench.device, self.trap if b" SET " in data else None
+        self.trap = None if trap else self.trap
+        if trap == "reboot":
+            device.reboot()
+        elif trap == "lose reply":
+            self.receive(data)
+            self.bench.cable.read()
+        elif trap != "lose request":
+            self.receive(data)
 
     @rule(seconds=SECONDS)
     def wait(self, seconds):
@@ -42,6 +77,7 @@ class Operator(RuleBasedStateMachine):
     def resume(self, seconds):
         self.nothing_starts_after_a_stop()
         self.stopped_at = None
+        self.has_word |= self.bench.state in HELD
         self.bench.do(Command.GO)
         self.wait(seconds)
 
@@ -49,7 +85,17 @@ class Operator(RuleBasedStateMachine):
     def command(self, command):
         if command in STOPS and self.stopped_at is None:
             self.stopped_at = len(self.bench.sent)
+        self.has_word &= command not in STOPS
+        if command is Command.UNDO_REJECTION and self.bench.state in HELD:
+            del self.rejected[-1:]
+        known = len(self.bench.rows) - bool(self.bench.record.under_way)
         self.bench.do(command)
+        self.rejected += [row for row in self.bench.rows[known:] if row.status is Status.REJECTED]
+
+    @rule(trap=st.sampled_from(TRAPS), seconds=SECONDS)
+    def set_trap(self, trap, seconds):
+        self.trap = trap
+        self.wait(seconds)
 
     @rule(trouble=st.sampled_from(TROUBLES), seconds=SECONDS, afterwards=SECONDS)
     def suffer(self, trouble, seconds, afterwards):
@@ -58,13 +104,18 @@ class Operator(RuleBasedStateMachine):
         self.set_trouble(None)
         self.wait(afterwards)
 
-    @rule(mishap=st.sampled_from(["reboot", "alarm", "stall", "sleep"]))
+    @rule(mishap=st.sampled_from(MISHAPS))
     def mishap(self, mishap):
         if mishap == "reboot":
             self.bench.device.reboot()
             self.bench.note_device()
         elif mishap == "alarm":
+            self.has_word = False
             self.bench.do(Alarm("The window was frozen."))
+        elif mishap == "crash":
+            self.has_word = False
+            self.bench.resume()
+            self.wait(0.5)
         else:
             self.bench.jump(1.5 if mishap == "stall" else 100)
 
@@ -72,7 +123,7 @@ class Operator(RuleBasedStateMachine):
         bench = self.bench
         bench.cable.pulled, bench.cart_cable.pulled = trouble == "cable", trouble == "cart"
         bench.reply = (lambda data: b"") if trouble == "replies" else (lambda data: data)
-        bench.device.receive = (lambda data: None) if trouble == "requests" else self.receive
+        bench.device.receive = (lambda data: None) if trouble == "requests" else self.deliver
         bench.device.faulty, bench.participant.mask_leaks = trouble == "device", trouble == "mask"
         bench.disk = "The disk is full." if trouble == "disk" else None
 
@@ -80,6 +131,22 @@ class Operator(RuleBasedStateMachine):
         held = (State.PAUSED, State.FAULT, State.READY, State.ENDED)
         if self.bench.state in held and self.stopped_at is None:
             self.stopped_at = len(self.bench.sent)
+
+    @invariant()
+    def the_device_never_starts_unasked_or_jumps(self):
+        assert not self.offences
+
+    @invariant()
+    def no_finished_condition_is_lost(self):
+        rows = {row.index: row for row in self.bench.rows if row.status is Status.MEASURED}
+        assert self.finished.items() <= rows.items()
+        self.finished = rows
+
+    @invariant()
+    def no_rejected_setting_returns(self):
+        for row in self.rejected:
+            begun = [r for r in self.bench.rows[row.index + 1 :] if r.status is not Status.SKIPPED]
+            assert row.parameters not in [r.parameters for r in begun]
 
     @invariant()
     def nothing_outside_the_limits_reaches_the_wire(self):
@@ -93,7 +160,7 @@ class Operator(RuleBasedStateMachine):
                 assert values[1] + values[3] <= 0.65 + 1e-9
                 assert abs(values[0] - torque) <= STEP + 1e-9
                 torque = values[0]
-            elif message.word == "STOP":
+            elif message.word in ("STOP", "HELLO"):
                 torque = 0.0
 
     @invariant()
@@ -124,4 +191,5 @@ class Operator(RuleBasedStateMachine):
 
 
 TestOperator = Operator.TestCase
-TestOperator.settings = settings(max_examples=50, stateful_step_count=50)
+# Shrinking a failure takes minutes; the steps that are printed are enough to repeat it.
+TestOperator.settings = settings(max_examples=50, stateful_step_count=50, phases=["generate"])

@@ -116,6 +116,8 @@ def test_an_exception_in_the_optimizer_stops_torque_and_loses_no_cost(monkeypatc
     assert "ZeroDivisionError" in bench.record.state.message
     assert (bench.device.values, bench.rows[0].status) == (None, Status.MEASURED)
     bench.do(Command.GO)
+    assert bench.state is State.READY  # The next values could not be shown before.
+    bench.do(Command.GO)
     assert bench.rows[1].slot == 1
 
 
