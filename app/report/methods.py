@@ -191,7 +191,7 @@ def _departures(record: Record) -> Iterator[str]:
 
 
 def _was_manual(record: Record) -> bool:
-    return any(record.protocol_of(visit).controller.kind == "manual" for visit in record.visits)
+    return any(record.protocol_of(visit).controller.set_by_hand for visit in record.visits)
 
 
 def _validation(record: Record) -> Iterator[str]:

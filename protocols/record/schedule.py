@@ -192,13 +192,15 @@ def _timed_steps(record: Record, index: int, phase: TimedPhase | RestPhase) -> l
     """The phase's one step, and for a warm-up what serves if the start was rejected."""
     kind, seconds = Kind(phase.kind), 60 * (phase.minutes or 0)
     if kind is not Kind.WARM_UP:
-        return [Step(kind, kind, Stage(kind), index, 0, None, seconds)]
+        return [Step(kind, kind.value, Stage(kind), index, 0, None, seconds)]
     # Passed over for want of a setting, it does not come up again once the day has moved on.
     if any(r.phase > index and r.day == record.visits[-1].day for r in record.conditions):
         settings = [record.protocol.start]
     else:
         settings = [record.protocol.start, record.recommendation]
-    return [Step(kind, kind, Stage.ASSISTED, index, 0, values, seconds) for values in settings]
+    return [
+        Step(kind, kind.value, Stage.ASSISTED, index, 0, values, seconds) for values in settings
+    ]
 
 
 def _optimization_step(
@@ -212,5 +214,5 @@ def _optimization_step(
         )
     kind, values = Kind.OPTIMIZATION, protocol.sendable(trial.x)
     return Step(
-        kind, kind, Stage.ASSISTED, index, trial.id, values, trial.seconds, trial.generation
+        kind, kind.value, Stage.ASSISTED, index, trial.id, values, trial.seconds, trial.generation
     )

@@ -54,7 +54,7 @@ def test_a_session_opens_whole_and_verifies_and_is_not_changed(folder, name):
     # A validation is analysed anew, and may be corrected. The rest is what was logged.
     logged = leaves({k: v for k, v in was["shown"].items() if k not in ("validation", "movement")})
     for key, value in logged.items():
-        if name == "rejected-validation" and key.startswith("recommendation"):
+        if name.startswith("rejected") and key.startswith("recommendation"):
             assert not record.is_rejected(record.recommendation)  # The release kept it.
             continue
         assert leaves(now)[key] == (near(value) if isinstance(value, float) else value), key

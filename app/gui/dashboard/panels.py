@@ -107,7 +107,7 @@ class ValuesPanel(QFrame):
         self.setFixedWidth(372)
         count = len(protocol.parameters)
         size = 22 if count <= 5 else 17 if count <= 10 else 13
-        self.torque = label(role="state")
+        self.torque = label(role="state", wrap=True)
         self.table = Table(["Parameter", "Now", "Best"], [0, *[round(3.6 * size)] * 2])
         # Few parameters leave room for the unit on a line of its own; more, beside the name.
         self._names = [
@@ -139,7 +139,7 @@ class ValuesPanel(QFrame):
             if torque.values
             else "Torque off"
             if record.torque_is_off
-            else "Off: not confirmed"
+            else "Zero torque not confirmed"
         )
         self.torque.setText("Blinded" if frame.hides_torque else word)
         self.table.fill_rows(

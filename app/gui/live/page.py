@@ -68,6 +68,7 @@ class LivePage(QWidget):
         self.dashboard, self.telemetry = Dashboard(self.record, self.stop), TelemetryTab()
         self.notice = label(role="bad", wrap=True)
         self.prompt = label(role="message", wrap=True)
+        self.dashboard.tabs.setMinimumHeight(150)  # The plots give way to the prompt.
         self.buttons = {Command.GO: button("Start", self._sender(Command.GO), "primary")}
         QShortcut("F5", self, self.buttons[Command.GO].click).setAutoRepeat(False)
         self.buttons[Command.GO].setToolTip("F5")
@@ -129,8 +130,7 @@ class LivePage(QWidget):
         undo = self.buttons[Command.UNDO_REJECTION]
         undo.setVisible(undo.isEnabled() and bool(record.rejections))
         lines = [*wording.briefing(record), wording.upcoming_text(record)]
-        self.prompt.setText("\n".join(filter(None, lines)))
-        self.prompt.setVisible(any(lines))
+        self._show_prompt("\n".join(filter(None, lines)))
         wanted = "the rating" if state is State.RATING else "a note"
         self.entry.setPlaceholderText(f"Type {wanted}, then Enter")
         self.notice.setVisible(time.monotonic() < self._notice_until)
@@ -205,6 +205,13 @@ class LivePage(QWidget):
             and event.health is Health.UP
         ):
             self._notice_until = 0.0
+
+    def _show_prompt(self, text: str) -> None:
+        self.prompt.setVisible(bool(text))
+        if text != self.prompt.text():
+            self.prompt.setText(text)
+            self.prompt.setMinimumHeight(0)
+            self.prompt.setMinimumHeight(max(0, self.prompt.heightForWidth(self.dashboard.width())))
 
     def _give_notice(self, text: str) -> None:
         self.notice.setText(text)
