@@ -227,14 +227,23 @@ def _validation(record: Record) -> Iterator[str]:
     if result.headline is None:
         yield "The final recommendation was not among those that count."
     standing = Baselines(record).standing_on(result.day)
+    if result.tau:
+        measured = " and of standing" if result.net and not standing.typed else ""
+        yield (
+            f"The participant's own time constant, fitted to that day's conditions, was "
+            f"{result.tau}. With it, the costs of the validation{measured} were estimated anew, "
+            "by least squares."
+        )
     how = "typed in" if standing.typed else "measured that day"
     yield f"Changes are relative to {result.reference.replace('-', ' ')}, " + (
-        f"net of quiet standing ({standing.cost:.2f} {record.protocol.cost.units}, {how})."
+        f"net of quiet standing ({result.standing_cost:.2f} {record.protocol.cost.units}, {how})."
         if result.net
         else f"in gross cost, because {result.why_gross}."
     )
     if max(repeats) > 1:
         yield (
             "Intervals are 95% t-intervals from the pooled scatter of the repeats, no narrower "
-            "than the estimates' own errors, and describe this participant on that day."
+            "than the estimates' own errors"
+            + (" and widened for the time constant's uncertainty" if result.tau else "")
+            + ", and describe this participant on that day."
         )

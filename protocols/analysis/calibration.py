@@ -13,28 +13,16 @@ from optimizers import NoiseCurve
 from optimizers.arrays import Vector
 from optimizers.noise import DEFAULT_NOISE
 from protocols.estimation.fits import first_order
+from protocols.estimation.lag import Bout, bouts_of, profile
 from protocols.estimation.screening import Screening
 from protocols.file.loading import load_protocol
 from protocols.record import Record
-from protocols.record.events import Status
+from protocols.record.events import Kind, Status
 
 ENOUGH_BOUTS = 20
 TAUS_S: Vector = np.geomspace(10, 180, 88)
 _LEAST_BOUTS = 3
-_LEAST_BREATHS = 6
-_JOINED_S = 2.0
-_MOST_JOINED = 12
 _USUAL_TAU_S = 42.0
-
-
-@dataclass(frozen=True)
-class Bout:
-    """One condition's usable breaths. With `follows`, it began as the one before it ended."""
-
-    elapsed_s: Vector
-    values: Vector
-    length_s: float
-    follows: bool
 
 
 @dataclass(frozen=True)
@@ -54,17 +42,9 @@ class Calibration:
 def session_bouts(record: Record) -> list[Bout]:
     if record.protocol.cost.signal == "rating":
         raise InputError("A session of typed ratings has no signal to calibrate on.")
-    bouts, previous_s = [], -math.inf
-    for row in record.conditions:
-        # At rest breathing is another thing, and the curve is for walking.
-        if row.status is Status.MEASURED and row.kind != "standing":
-            breaths = record.breaths_between(row.start_s, row.end_s)
-            own = breaths[breaths["used"] & (breaths["condition"] == row.index)]
-            follows = row.start_s - previous_s < _JOINED_S
-            elapsed_s = own["time_s"] - row.start_s
-            bouts.append(Bout(elapsed_s, own["value"], row.end_s - row.start_s, follows))
-            previous_s = row.end_s
-    return bouts
+    # At rest breathing is another thing, and the curve is for walking.
+    rows = (r for r in record.conditions if r.status is Status.MEASURED and r.kind != Kind.STANDING)
+    return bouts_of(record, rows)
 
 
 def export_bouts(export: Export, edges_s: Sequence[float]) -> list[Bout]:
@@ -92,14 +72,13 @@ def export_bouts(export: Export, edges_s: Sequence[float]) -> list[Bout]:
 
 def calibrate(bouts: Sequence[Bout], tau_s: float | None = None) -> Calibration:
     """The curve is for `tau_s`: by default the fitted one, or the usual one if that is unsure."""
-    chains = _chains(bouts)
-    bouts = [bout for chain in chains for bout in chain]
-    if len(bouts) < _LEAST_BOUTS:
+    usable = [bout for bout in bouts if bout.is_usable]
+    if len(usable) < _LEAST_BOUTS:
         raise InputError(
-            f"Only {len(bouts)} conditions have usable breaths, and calibration needs at least "
+            f"Only {len(usable)} conditions have usable breaths, and calibration needs at least "
             f"{_LEAST_BOUTS}. Check the files, and any condition times."
         )
-    misfit = _misfit(chains)
+    misfit = profile(bouts, TAUS_S).misfit
     fitted, likely = float(TAUS_S[misfit.argmin()]), TAUS_S[misfit <= 3.84]
     step = math.sqrt(TAUS_S[1] / TAUS_S[0])
     interval = float(likely[0] / step), float(likely[-1] * step)
@@ -111,7 +90,7 @@ def calibrate(bouts: Sequence[Bout], tau_s: float | None = None) -> Calibration:
             f"anywhere from {interval[0]:.0f} to {interval[1]:.0f} s. Keep tau_s as it is."
         )
     used_s = tau_s or (_USUAL_TAU_S if unsure else round(fitted))
-    curve, raw_sd, counts = _noise_curve(bouts, used_s)
+    curve, raw_sd, counts = _noise_curve(usable, used_s)
     if counts[-1] < ENOUGH_BOUTS:
         thin_s = next(t for t, n in zip(curve.seconds, counts, strict=True) if n < ENOUGH_BOUTS)
         warnings.append(
@@ -123,42 +102,6 @@ def calibrate(bouts: Sequence[Bout], tau_s: float | None = None) -> Calibration:
             f"The curve ends at {curve.longest_s:.0f} s, so no strategy will measure for longer."
         )
     return Calibration(curve, raw_sd, counts, used_s, fitted, interval, misfit, warnings)
-
-
-def _chains(bouts: Sequence[Bout]) -> list[list[Bout]]:
-    chains: list[list[Bout]] = [[]]
-    for bout in bouts:
-        usable = len(bout.values) >= _LEAST_BREATHS and bout.values.mean() != 0
-        if not (usable and bout.follows) or len(chains[-1]) == _MOST_JOINED:
-            chains.append([])
-        if usable:
-            chains[-1].append(bout)
-    return [chain for chain in chains if chain]
-
-
-def _misfit(chains: list[list[Bout]]) -> Vector:
-    """Each condition starts at the level where the last ended, which is what pins tau down."""
-    residuals = [np.concatenate([_residuals(chain, tau) for chain in chains]) for tau in TAUS_S]
-    squares = np.array([r @ r for r in residuals]) + 1e-20
-    best = residuals[squares.argmin()]
-    # Neighbouring breaths that err alike count for less than their number.
-    alike = min(max(float(best[1:] @ best[:-1] / squares.min()), 0.0), 0.9)
-    freedom = len(best) - sum(len(chain) + 1 for chain in chains)
-    misfit: Vector = (squares / squares.min() - 1) * freedom * (1 - alike) / (1 + alike)
-    return misfit
-
-
-def _residuals(chain: list[Bout], tau_s: float) -> Vector:
-    levels = np.eye(len(chain) + 1)
-    initial, rows = levels[-1], []
-    for bout, level in zip(chain, levels, strict=False):
-        rows.append(level + np.exp(-bout.elapsed_s / tau_s)[:, None] * (initial - level))
-        initial = level + math.exp(-bout.length_s / tau_s) * (initial - level)
-    scale = np.concatenate([np.full(len(b.values), abs(b.values.mean())) for b in chain])
-    design = np.vstack(rows) / scale[:, None]
-    values = np.concatenate([bout.values for bout in chain]) / scale
-    residuals: Vector = values - design @ np.linalg.lstsq(design, values)[0]
-    return residuals
 
 
 def _noise_curve(bouts: Sequence[Bout], tau_s: float) -> tuple[NoiseCurve, list[float], list[int]]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from statistics import fmean
 
 from protocols.analysis.baselines import Baselines
+from protocols.analysis.own_tau import Tau, refit
 from protocols.file.tables import ValidationPhase
 from protocols.record import Record
 from protocols.record.events import Condition, Status
@@ -35,7 +36,7 @@ class Contrast:
 class Validation:
     """With `net`, percentages are of the cost above quiet standing; else `why_gross` says why not.
 
-    The costs are always gross.
+    The costs are always gross. With `tau`, they were estimated anew with that time constant.
     """
 
     reference: str
@@ -46,12 +47,46 @@ class Validation:
     headline: Contrast | None
     day: int = 0
     why_gross: str = ""
+    tau: Tau | None = None
+    standing_cost: float = math.nan
 
     def __str__(self) -> str:
         if self.headline is None:
             return "Validation has not measured the recommendation yet."
         basis = "net of standing" if self.net else f"gross: {self.why_gross}"
         return f"{self.headline} against {self.reference.replace('-', ' ')}, {basis}"
+
+
+@dataclass(frozen=True)
+class _Levels:
+    """The costs that a percentage rests on, at one tau."""
+
+    groups: dict[str, list[Condition]]
+    means: dict[str, float]
+    reference: str
+    offset: float
+    offset_variance: float
+
+    @classmethod
+    def of(
+        cls, record: Record, logged: dict[str, list[Condition]], reference: str, net: bool
+    ) -> "_Levels":
+        baselines = Baselines(record)
+        groups = {
+            label: [baselines.comparable(record.conditions[row.index]) for row in group]
+            for label, group in logged.items()
+        }
+        means = {label: fmean(row.cost for row in group) for label, group in groups.items()}
+        standing = baselines.standing_on(groups[reference][0].day)
+        offset = (standing.cost, standing.variance) if net else (0.0, 0.0)
+        return cls(groups, means, reference, *offset)
+
+    @property
+    def base(self) -> float:
+        return abs(self.means[self.reference] - self.offset)
+
+    def change(self, label: str) -> float:
+        return (self.means[label] - self.means[self.reference]) / self.base
 
 
 def validate(record: Record) -> Validation | None:
@@ -68,30 +103,36 @@ def validate(record: Record) -> Validation | None:
     )
     if reference not in groups:
         return None
-    means = {label: fmean(row.cost for row in group) for label, group in groups.items()}
-    standing = baselines.standing_on(rows[0].day)
-    if not (base := abs(means[reference] - standing.offset)):
+    standing, own = baselines.standing_on(rows[0].day), refit(record, rows[0].day)
+    fitted, quicker, slower = (
+        _Levels.of(each, groups, reference, standing.is_trusted)
+        for each in (own.record, own.quicker, own.slower)
+    )
+    if not (fitted.base and quicker.base and slower.base):
         return None
-    variance, quantile = _scatter(groups, means)
-    offset_variance = standing.variance if standing.is_trusted else 0.0
+    variance, quantile = _scatter(fitted.groups, fitted.means)
     contrasts = {}
     for label in [label for label in groups if label != reference]:
-        change = (means[label] - means[reference]) / base
-        ratio = (means[label] - standing.offset) / base
+        change = fitted.change(label)
+        ratio = (fitted.means[label] - fitted.offset) / fitted.base
         # The delta method, for a ratio whose denominator is measured too.
         spread = variance * (1 / len(groups[label]) + ratio**2 / len(groups[reference]))
-        half = quantile * math.sqrt(spread + change**2 * offset_variance) / base
+        half = quantile * math.sqrt(spread + change**2 * fitted.offset_variance) / fitted.base
+        # An error in tau moves all repeats together, so their scatter does not show it.
+        half = math.hypot(half, 1.96 * (slower.change(label) - quicker.change(label)) / 2)
         percents = (100 * value for value in (change, change - half, change + half))
-        contrasts[label] = Contrast(label, len(groups[label]), means[label], *percents)
+        contrasts[label] = Contrast(label, len(groups[label]), fitted.means[label], *percents)
     return Validation(
         reference,
         len(groups[reference]),
-        means[reference],
+        fitted.means[reference],
         standing.is_trusted,
         list(contrasts.values()),
         contrasts.get(_recommended(record, phase, groups)),
         rows[0].day,
         standing.why_gross,
+        own.tau,
+        fitted.offset if standing.is_trusted else math.nan,
     )
 
 

@@ -8,8 +8,11 @@ import pytest
 from app.report import page
 from app.report.figures import figures
 from app.report.methods import methods
+from protocols import simulate
+from protocols.analysis.validation import validate
 from protocols.record.events import Breath, Health, LinkChanged, OptimizationEnded, Status
 from tests.made_up import BEST, MadeUp
+from tests.sessions import phases, protocol_of
 
 
 @pytest.fixture
@@ -123,3 +126,14 @@ def test_the_methods_name_a_day_correction_only_where_one_was_made():
     made.resume(days=1).walk("standing", 1.7)
     made.walk("optimization", 3.5, BEST)
     assert "On day 3, the change in the standing cost" in methods(made.record)
+
+
+def test_the_report_names_the_tau_that_its_validation_rests_on(words):
+    extra = phases(*(f'kind = "{kind}"' for kind in ("standing", "optimization", "validation")))
+    record = simulate(protocol_of(extra, optimizer={"budget_min": 2}, simulation={"tau_s": 70}))
+    result, paragraph = validate(record), methods(record)
+    assert f"was {result.tau}. With it, the costs of the validation and of standing" in paragraph
+    assert f"quiet standing ({result.standing_cost:.2f} W/kg" in paragraph
+    assert "widened for the time constant's uncertainty" in paragraph
+    assert f"own time constant, {result.tau}. They may differ" in words(record)
+    assert "own time constant" not in words(MadeUp().validate(4.0, 3.0))
