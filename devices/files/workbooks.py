@@ -18,8 +18,6 @@ MAX_CELLS = 20_000_000
 NO_DTD = "XML with a DTD or entities is refused."
 
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-# A sheet that ends within column DZ and row 9999 is small enough, however it is filled.
-_FAR = re.compile(rb"""r=["'](?:[A-Z]{3}|[E-Z][A-Z]|[A-Z]{0,2}\d{5})""")
 _CELL = rb"""<(?:\w+:)?c\s(?:[^>]*\s)??r=["']([A-Z]{1,3})(\d{1,9})["']"""
 _FILLED_CELL = re.compile(_CELL + rb"[^>]*(?<!/)>")
 # Cells may leave out their addresses, and then their row's number places them.
@@ -83,7 +81,7 @@ def _packed_archive(data: bytes, places: list[_Places]) -> bytes:
             part = archive.read(name)
             if b"<!DOCTYPE" in part:
                 raise InputError(NO_DTD)
-            if _FAR.search(part) and _SHEET_DATA.search(part) and (found := _sparse(part)):
+            if _SHEET_DATA.search(part) and _reaches_far(part) and (found := _sparse(part)):
                 packed[name] = _packed(part, found, len(places))
                 places.append(found)
         if not packed:
@@ -93,6 +91,14 @@ def _packed_archive(data: bytes, places: list[_Places]) -> bytes:
             for name in names:
                 new.writestr(name, packed.get(name) or archive.read(name))
     return copy.getvalue()
+
+
+def _reaches_far(sheet: bytes) -> bool:
+    """A quick look for an address beyond column DZ, or far beyond the number of rows."""
+    rows = str(max(sheet.count(b"</row>"), 4000) * 2)
+    beyond = rf"\d{{{len(rows) + 1}}}|(?![0-{rows[0]}])\d{{{len(rows)}}}"
+    far = rf"""r=["'](?:[A-Z]{{3}}|[E-Z][A-Z]|[A-Z]{{0,2}}(?:{beyond}))"""
+    return bool(re.search(far.encode(), sheet))
 
 
 def _sparse(sheet: bytes) -> _Places | None:
