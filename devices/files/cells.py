@@ -41,7 +41,10 @@ def is_blank(cell: object) -> bool:
 
 def filled_width(row: Row) -> int:
     """The number of cells, without the blank ones at the end."""
-    return next((i + 1 for i in reversed(range(len(row))) if not is_blank(row[i])), 0)
+    width = len(row)
+    while width and is_blank(row[width - 1]):
+        width -= 1
+    return width
 
 
 def number(cell: object) -> float:

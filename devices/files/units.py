@@ -80,6 +80,8 @@ def without_units(
 ) -> tuple[list[object], str | None]:
     """Bare numbers in `unit`, or else in the first unit that stands beside one; and that unit."""
     bare = list(cells)
+    if not re.search(r"[^\W\d]", "".join(cell for cell in cells if isinstance(cell, str))):
+        return bare, unit
     for index, cell in enumerate(cells):
         if math.isnan(number(cell)) and (split := split_unit(quantity, cell)):
             bare[index], own = split
