@@ -25,6 +25,9 @@ import numpy as np
 CHECKSUMS = "exoloop_checksums"
 # How long libhdf5 may spend on one attribute, or one piece of a dataset.
 STALL_S = 5.0
+# For the whole process, should it fail to start or to end. A large file gets longer.
+LIMIT_S = 30.0
+_SLOWEST_BYTES_PER_S = 2e6
 _MARK = b"\nExoLoop SHA-256 "
 _SEAL_BYTES = len(_MARK) + 64
 _PIECE_ROWS = 65536
@@ -141,12 +144,19 @@ def _checksum(pieces: Iterator[Any]) -> str:
 def _examine_elsewhere(path: Path) -> Verdict:
     lines: list[bytes] = []
     with contextlib.suppress(OSError):
-        lines = subprocess.run(
+        limit_s = LIMIT_S + path.stat().st_size / _SLOWEST_BYTES_PER_S
+        process = subprocess.Popen(
             [sys.executable or "python", "-P", __file__, path.absolute(), str(STALL_S)],
             stdin=subprocess.DEVNULL,
-            capture_output=True,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
             creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-        ).stdout.splitlines()
+        )
+        try:
+            lines = process.communicate(timeout=limit_s)[0].splitlines()
+        except subprocess.TimeoutExpired:
+            process.kill()  # `subprocess.run` would then wait for a pipe that may never close.
+            return Verdict(f"or so it seems: checking it took over {limit_s:.0f} s")
     if _STARTED.encode() not in lines:  # Python is embedded in another program, perhaps.
         return _examine_here(path, stall_s=None)
     try:

@@ -91,3 +91,12 @@ def test_a_first_visit_outlives_damage_to_its_header(tmp_path):
     path.unlink()
     assert read_session(path).visits == log.record.visits
     log.close()
+
+
+def test_a_second_process_that_does_not_end_is_not_waited_for(path, tmp_path, monkeypatch):
+    (tmp_path / "stuck.py").write_text("import time; time.sleep(600)")
+    monkeypatch.setattr(checksums, "__file__", str(tmp_path / "stuck.py"))
+    monkeypatch.setattr(checksums, "LIMIT_S", 0.1)
+    path.write_bytes(path.read_bytes() + b"more")
+    with pytest.raises(InputError, match=r"s\.h5: .*checking it took over"):
+        read_session(path)
