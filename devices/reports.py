@@ -79,6 +79,7 @@ class Reading:
     heart_rate_bpm: float | None = None
     signal: float | None = None
     age_s: float = 0.0
+    ventilation_l_min: float | None = None
 
 
 Report: TypeAlias = (

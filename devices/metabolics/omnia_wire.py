@@ -83,6 +83,7 @@ def reading(found: dict[str, str], signal_field: str) -> Reading | None:
         vo2=_value(found.get("vo2")),
         vco2=_value(found.get("vco2")),
         heart_rate_bpm=_value(found.get("hr")) or None,
+        ventilation_l_min=_value(found.get("ve")),
         signal=_value(found.get(signal_field.lower())),
     )
     return None if breath.vo2 is None and breath.signal is None else breath

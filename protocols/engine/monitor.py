@@ -8,6 +8,7 @@ from devices import Down, Reading, Report, Telemetry, Up
 from devices.reports import Late, Traffic
 from protocols.engine.leaks import LeakWatch
 from protocols.engine.wiring import Wiring
+from protocols.estimation.falls import FallWatch
 from protocols.estimation.screening import Screening
 from protocols.record import Record
 from protocols.record.events import (
@@ -21,6 +22,7 @@ from protocols.record.events import (
     Status,
 )
 
+FALL = "The measured cost fell suddenly"
 MAX_READINGS_HZ = 1000
 MAX_TELEMETRY_HZ = 2000
 MAX_CHANNELS = 64
@@ -47,6 +49,7 @@ class Monitor:
         self._began_s = self._breath_s = now_s
         self._has_breathed = False
         self._leaks = LeakWatch(self._screening, protocol.safety.leak_breaths)
+        self._falls, self._applied = FallWatch(protocol.metabolics.tau_s), record.torque.values
         self._heart_rate_s = -math.inf
         self._channel_s: dict[str, float] = {}
         self._breach: str | None = None
@@ -100,6 +103,7 @@ class Monitor:
     def restart(self) -> None:
         self._raised.clear()
         self._leaks.restart()
+        self._falls.forget()
 
     def obstacle(self, now_s: float, resting: bool = False) -> str | None:
         """What stands against walking now. At rest, the mask may be off."""
@@ -154,6 +158,20 @@ class Monitor:
             self._breath_s, self._has_breathed = now_s, True
             self._leaks.note(breath.used or self._signal == "rating")
         self._check_heart_rate(breath, now_s)
+        if not walking:
+            self._falls.forget()
+        elif self._signal == "metabolic":
+            self._check_fall(breath, reading.ventilation_l_min, now_s)
+
+    def _check_fall(self, breath: Breath, ventilation: float | None, now_s: float) -> None:
+        if self._applied != (torque := self._record.torque).values:
+            self._applied = torque.values
+            self._falls.note_change(torque.time_s)
+        if share := self._falls.fall(breath, ventilation):
+            text = (
+                f"{FALL} by {share:.0%}, more than the setting explains. Check the mask for a leak."
+            )
+            self._emit(Remark(now_s, RemarkKind.WARNING, f"{text} If it leaked, press Redo."))
 
     def _check_heart_rate(self, breath: Breath, now_s: float) -> None:
         rate, most = breath.heart_rate_bpm, self._safety.max_heart_rate_bpm

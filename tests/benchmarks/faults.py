@@ -41,7 +41,7 @@ def session(seed, tally):
     tally["finished conditions"] += len(operator.finished)
 
 
-def main(faults=10_000, first_seed=100_000):
+def main(faults=10_000, first_seed=200_000):
     tally = Counter(failures=0)
     for seed in count(first_seed):
         if tally["faults"] >= faults:

@@ -83,7 +83,9 @@ def test_equal_breaths_at_different_times_are_both_kept():
 
 
 def test_another_field_can_be_the_signal():
-    assert heard(breath_xml(900, VE=31.5), signal_field="VE") == [Reading(900, signal=31.5)]
+    assert heard(breath_xml(900, VE=31.5), signal_field="VE") == [
+        Reading(900, signal=31.5, ventilation_l_min=31.5)
+    ]
 
 
 @pytest.mark.parametrize(

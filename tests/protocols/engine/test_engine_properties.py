@@ -38,7 +38,7 @@ class Operator(RuleBasedStateMachine):
         bench.started()
         self.stopped_at, self.receive, self.trap = None, bench.device.receive, None
         self.has_word, self.torque, self.offences = True, bench.device.values, []
-        self.finished, self.rejected = {}, []
+        self.finished, self.rejected, self.started_by = {}, [], None
         note = bench.note_device
         bench.note_device = lambda: (note(), self.watch_device())
         self.set_trouble(None)
@@ -46,6 +46,11 @@ class Operator(RuleBasedStateMachine):
     def watch_device(self):
         was, now = self.torque, self.bench.device.values
         before, after = (values["peak_torque"] if values else 0.0 for values in (was, now))
+        if now and not was:
+            # The first firmware, rebooting behind a lost reply, looks as if the SET never came.
+            first = self.bench.sets()[-1]
+            self.has_word |= self.bench.device.first_firmware and first == self.started_by
+            self.started_by = first
         if now and now != was and not self.has_word:
             self.offences.append(f"torque went from {before} to {after} unasked")
         if now and abs(after - before) > STEP + 1e-6:
