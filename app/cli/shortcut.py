@@ -32,7 +32,7 @@ def shortcut(
     try:
         with disk.replacing(path) as draft:
             if path.suffix == ".desktop":
-                draft.write_text(_desktop_entry(program), encoding="utf-8")
+                disk.patiently(draft.write_text, _desktop_entry(program), encoding="utf-8")
                 draft.chmod(0o755)
             else:
                 link(program, draft)

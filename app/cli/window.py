@@ -64,11 +64,14 @@ def open_without_console() -> int:
     """The start page, for a double-click. What a console would have shown goes to a log."""
     import platformdirs
 
+    from protocols.file.disk import patiently
     from protocols.storage.folder import home
 
     if sys.stderr is None or not sys.stderr.isatty():
         with contextlib.suppress(OSError):
-            log = (home() / "window.log").open("a", 1, encoding="utf-8", errors="replace")
+            log = patiently(
+                (home() / "window.log").open, "a", 1, encoding="utf-8", errors="replace"
+            )
             sys.stdout = sys.stderr = log
             print(f"Started {time.strftime('%Y-%m-%d %H:%M:%S')}")
             faulthandler.enable(log)
