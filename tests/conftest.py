@@ -16,6 +16,8 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+pytest_plugins = ["tests.devices.fixtures"]
+
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 

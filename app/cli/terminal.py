@@ -121,7 +121,7 @@ class _View:
         )
         self._task, self._shown = self.progress.add_task("", total=1), ""
         self._announced: tuple[StateChanged, str] | None = None
-        self._pending = self._announced
+        self._pending: tuple[StateChanged, str] | None = None
         protocol, mark = record.protocol, "SIMULATED: " if record.simulated else ""
         self._say(
             f"{mark}{protocol.name}, {protocol.participant.id}, {protocol.optimizer.strategy}"

@@ -100,6 +100,7 @@ def test_the_operator_can_ask_for_it_again(tmp_path):
     assert texts(bench.record, "refusal")[-1] == "No setting is rejected."
     finish(bench)
     assert was_felt(bench, optimum, since)
+    assert validate(bench.record).headline.repeats == 2
     write_hdf5(tmp_path / "s.h5", bench.record, 1)
     assert read_session(tmp_path / "s.h5").recommendation == optimum
 
