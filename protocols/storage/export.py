@@ -18,6 +18,7 @@ from protocols.file import disk
 from protocols.record import Record
 from protocols.record.events import printable
 from protocols.storage.columns import Column, Table, tables, text
+from protocols.storage.matlab import write_mat
 from protocols.storage.reading import Found
 from protocols.storage.telemetry import Block, gathered, joined
 
@@ -188,8 +189,6 @@ def _telemetry_rows(blocks: Iterable[Block], channels: list[str]) -> Iterator[li
 def _write_mat(
     path: Path, everything: dict[str, Table], record: Record, telemetry: list[Block]
 ) -> None:
-    from scipy.io import savemat
-
     contents: dict[str, Any] = {
         name: {key: column.values for key, column in table.items()}
         for name, table in everything.items()
@@ -202,5 +201,5 @@ def _write_mat(
             "channels": np.array(list(block), object),
             "values": np.array(list(block.values())).T,
         }
-    with disk.patiently(lambda: path.open("wb")) as file:  # savemat would hide why it cannot.
-        savemat(file, contents, oned_as="column", do_compression=True)
+    with disk.patiently(lambda: path.open("wb")) as file:
+        write_mat(file, contents)
