@@ -13,12 +13,12 @@ from optimizers.noise import DEFAULT_NOISE
 from protocols import read_session
 from protocols.analysis.calibration import (
     TAUS_S,
-    Bout,
     Calibration,
     calibrate,
     export_bouts,
     session_bouts,
 )
+from protocols.estimation.lag import Bout
 from protocols.file import disk
 from protocols.file.drafts import save_text
 

@@ -9,10 +9,7 @@ from protocols.analysis.baselines import Baselines
 from protocols.analysis.own_tau import Tau, refit
 from protocols.file.tables import ValidationPhase
 from protocols.record import Record
-from protocols.record.events import Condition, Status
-
-# Of each range. Values are sent with six digits, and other processors round differently.
-_SAME_SHARE = 1e-4
+from protocols.record.events import Condition, Kind, Status
 
 
 @dataclass(frozen=True)
@@ -140,23 +137,15 @@ def validated_rows(record: Record) -> list[Condition]:
     """The last day's measured validation conditions, since the last of the optimization."""
     rows: list[Condition] = []
     for row in reversed(record.conditions):
-        if row.kind == "optimization" and row.status in (Status.MEASURED, Status.REJECTED):
+        if row.kind == Kind.OPTIMIZATION and row.status in (Status.MEASURED, Status.REJECTED):
             break
-        if row.kind == "validation" and row.status is Status.MEASURED and math.isfinite(row.cost):
+        if (
+            row.kind == Kind.VALIDATION
+            and row.status is Status.MEASURED
+            and math.isfinite(row.cost)
+        ):
             rows.append(row)
     return [row for row in reversed(rows) if row.day == rows[0].day]
-
-
-def was_rejected(record: Record, setting: Sequence[float] | None) -> bool:
-    rejected = (row.parameters for row in record.conditions if row.status is Status.REJECTED)
-    return setting is not None and any(_is_same(record, setting, other) for other in rejected)
-
-
-def _is_same(record: Record, a: Sequence[float] | None, b: Sequence[float] | None) -> bool:
-    if a is None or b is None:
-        return a is b
-    spans = record.protocol.space.span
-    return all(abs(x - y) <= _SAME_SHARE * span for x, y, span in zip(a, b, spans, strict=True))
 
 
 def _recommendation(record: Record) -> Sequence[float] | None:
@@ -171,12 +160,12 @@ def _by_setting(record: Record, rows: list[Condition]) -> dict[str, list[Conditi
     best = _recommendation(record)
     for row in rows:
         label = row.label
-        if label == "optimum" and was_rejected(record, row.parameters):
+        if label == "optimum" and record.is_rejected(row.parameters):
             label = "rejected optimum"
-        elif label == "optimum" and not _is_same(record, row.parameters, best):
+        elif label == "optimum" and not record.is_same(row.parameters, best):
             label = "earlier optimum"
         name, count = label, 1
-        while name in groups and not _is_same(record, row.parameters, groups[name][0].parameters):
+        while name in groups and not record.is_same(row.parameters, groups[name][0].parameters):
             count += 1
             name = f"{label} ({count})"
         groups.setdefault(name, []).append(row)
@@ -186,13 +175,13 @@ def _by_setting(record: Record, rows: list[Condition]) -> dict[str, list[Conditi
 def _recommended(record: Record, phase: ValidationPhase, groups: dict[str, list[Condition]]) -> str:
     """The label under which the recommendation itself was walked, if it was."""
     best = _recommendation(record)
-    if was_rejected(record, best):
+    if record.is_rejected(best):
         return ""
     if "optimum" in phase.conditions:
         return "optimum"
     generations = [f"generation {g.index + 1}" for g in reversed(record.generations)]
     walked = [label for label in generations if label in groups]
-    return next((n for n in walked if _is_same(record, groups[n][0].parameters, best)), "")
+    return next((n for n in walked if record.is_same(groups[n][0].parameters, best)), "")
 
 
 def _scatter(groups: dict[str, list[Condition]], means: dict[str, float]) -> tuple[float, float]:

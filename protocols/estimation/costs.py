@@ -10,7 +10,7 @@ from protocols.estimation import joint
 from protocols.estimation.fits import Estimate, first_order, mean
 from protocols.file.protocol import Protocol
 from protocols.record import Record
-from protocols.record.events import Condition, Revision, Status
+from protocols.record.events import Condition, Kind, Revision, Status
 
 # Breaths that cover less than this share of a condition say too little about its level.
 _LEAST_COVER = 0.25
@@ -63,12 +63,15 @@ class Estimator:
             row
             for row in earlier
             if row.status in (Status.MEASURED, Status.DONE)
-            and row.kind != "rest"
+            and row.kind != Kind.REST
             and row.day == condition.day
         ] + [condition]
         breaths = self._breaths(record, rows)
         spans = [(row.start_s, row.end_s) for row in rows]
-        *older, latest = joint.joint_fit(breaths["time_s"], breaths["value"], spans, self.tau_s)
+        format1 = record.visit_at(condition.start_s).format == 1
+        *older, latest = joint.joint_fit(
+            breaths["time_s"], breaths["value"], spans, self.tau_s, format1
+        )
         revises = tuple(
             Revision(row.index, float(estimate.cost), float(estimate.sd))
             for row, estimate in zip(rows[:-1], older, strict=True)

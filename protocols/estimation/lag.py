@@ -102,4 +102,4 @@ def _fit(chain: list[Bout], taus_s: Vector) -> tuple[Matrix, Matrix]:
     gram += 1e-12 * gram.max(axis=(1, 2), keepdims=True) * np.eye(size)
     unknowns = np.linalg.solve(gram, moment[..., None]).swapaxes(1, 2)
     residuals = [values - (unknowns @ mixing @ columns)[:, 0] for values, mixing, columns in parts]
-    return unknowns[:, 0, :-1], np.hstack(residuals)
+    return np.asarray(unknowns[:, 0, :-1], dtype=np.float64), np.hstack(residuals)

@@ -18,6 +18,7 @@ _VALUE_TOLERANCE = 1e-4
 def reestimate(record: Record, estimator: Estimator | None = None) -> list[Condition]:
     """The conditions, with each cost taken afresh from the breaths. The record is not changed."""
     estimator, again = estimator or Estimator.of(record.protocol), Record()
+    again.visits = record.visits
     again.set_breaths(record.breaths)
     rated = record.protocol.cost.signal == "rating"
     for row in record.conditions:

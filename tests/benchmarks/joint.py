@@ -1,6 +1,6 @@
 """The joint estimator against the per-condition fit, under real breath noise.
 
-Run by hand: python tests/benchmarks/joint.py WALKING_FOLDER [SESSIONS]
+Run by hand: python tests/benchmarks/joint.py WALKING_FOLDER [SESSIONS [FIRST_SEED]]
 The exit status is 1 if a target is missed.
 """
 
@@ -34,12 +34,12 @@ def session(noise, seconds, seed):
             yield [(e.cost / cost - 1, e.sd / cost) for e in estimates]
 
 
-def main(folder, sessions=98):
+def main(folder, sessions=98, first_seed=FIRST_SEED):
     missed = False
     for kind in "simulator", "median", "shuffled", "surges":
         noise = records(Path(folder), kind)
         for seconds, limit in LIMITS.items():
-            seeds = range(FIRST_SEED, FIRST_SEED + int(sessions))
+            seeds = range(int(first_seed), int(first_seed) + int(sessions))
             error, sd = np.array([row for seed in seeds for row in session(noise, seconds, seed)]).T
             rms, cover = np.sqrt((error**2).mean(axis=1)), (abs(error) < 1.96 * sd).mean(axis=1)
             met = (rms[1:] <= limit * rms[0]).all() and (abs(cover[1:] - 0.94) <= 0.04).all()

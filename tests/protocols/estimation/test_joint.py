@@ -4,6 +4,7 @@ import pytest
 from devices.simulation.breathing import read_breathing
 from protocols.estimation.fits import first_order, response
 from protocols.estimation.joint import joint_fit
+from tests.benchmarks.joint_noise import records
 
 pytestmark = pytest.mark.filterwarnings("error")
 TAU_S = 42.0
@@ -106,3 +107,22 @@ def test_real_noise_gives_smaller_errors_and_honest_intervals(shared, seconds, s
     assert len(rows) > 500
     assert np.linalg.norm(joint) < share * np.linalg.norm(alone)
     assert 0.90 <= np.mean(abs(joint) < 1.96 * sd) <= 0.98
+
+
+def test_surges_of_effort_widen_the_intervals(shared):
+    rng, spans, covered = np.random.default_rng(0), back_to_back(10, 60), []
+    for intervals, errors in records(shared / "carts" / "walking", "surges") * 4:
+        order = (rng.integers(len(errors)) + np.arange(600)) % len(errors)
+        order = order[np.cumsum(intervals[order]) < 600]
+        time_s, costs = np.cumsum(intervals[order]), rng.uniform(2.8, 4.8, 10)
+        values = levels(time_s, spans, costs) * (1 + errors[order])
+        pairs = zip(joint_fit(time_s, values, spans, TAU_S), costs, strict=True)
+        covered += [abs(found.cost - cost) < 1.96 * found.sd for found, cost in pairs if found]
+    assert 0.90 <= np.mean(covered) <= 0.98
+
+
+@pytest.mark.parametrize("format1", [False, True])
+def test_breaths_that_are_all_equal_give_that_cost(format1):
+    time_s = np.arange(1, 180, 2.5)
+    estimates = joint_fit(time_s, np.full(72, 4.0), back_to_back(3, 60), TAU_S, format1)
+    assert costs_of(estimates) == pytest.approx([4, 4, 4])
