@@ -3,17 +3,42 @@
 import math
 from collections.abc import Sequence
 
-from devices.files.cells import number
+from devices import InputError
 from protocols.analysis.blinding import HIDDEN
 from protocols.analysis.cautions import cautions
 from protocols.analysis.history import at_bounds, is_emulated, is_played_back
 from protocols.analysis.series import optimization_series
+from protocols.file import typed
 from protocols.file.protocol import Protocol
 from protocols.file.tables import Parameter
 from protocols.record import Record
 from protocols.record.events import Condition, Health, Kind, State, Status
 from protocols.record.events import printable as printable
 from protocols.record.schedule import measured_s
+
+# Each strategy's plain name, and when to choose it. Any that is not everyday is for research.
+EVERYDAY_STRATEGIES = ("as-cma", "guided", "cma")
+_STRATEGIES = {
+    "as-cma": ("Adaptive timing", "The usual choice: published, and times each condition itself."),
+    "guided": ("Model-guided", "For the least walking. It has been tried only in simulation."),
+    "cma": ("Fixed timing", "To match earlier studies: every condition lasts equally long."),
+    "ar-cma": ("Adaptive re-evaluation", "To study one sample time chosen for each generation."),
+    "klkg-cma": ("Measure close calls again", "To study repeats of the candidates that may win."),
+    "uh-cma": ("Longer when ranks are unsure", "To study times that grow as ranks get unsure."),
+    "self-cma": ("Self-tuning", "To study learning rates that tune themselves."),
+    "one-plus-one": ("One step at a time", "To study the simplest search: keep the better of two."),
+    "shamir": ("Wide probes", "To study gradient steps on a bowl-shaped cost."),
+    "bayes": ("Bayesian optimization", "To compare with the Bayesian method of earlier studies."),
+}
+
+
+def strategy_name(strategy: str) -> str:
+    """In plain words, then as protocol files and papers have it."""
+    return f"{_STRATEGIES[strategy][0]} ({strategy})" if strategy in _STRATEGIES else strategy
+
+
+def strategy_advice(strategy: str) -> str:
+    return _STRATEGIES.get(strategy, ("", ""))[1]
 
 
 def counted(count: int, noun: str, verb: str = "") -> str:
@@ -159,5 +184,7 @@ def torque_label(protocol: Protocol) -> str:
 
 
 def rating_in(text: str) -> float | None:
-    rating = number(text)
-    return rating if math.isfinite(rating) else None
+    try:
+        return float(typed.number(text))
+    except InputError:
+        return None

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from app.cli.options import number_option
 from devices import InputError
 
 if TYPE_CHECKING:
@@ -82,10 +83,10 @@ def replay(
         typer.Option("--verify", help="Recompute each cost and candidate; exit 1 on a difference."),
     ] = False,
     tau_s: Annotated[
-        float | None, typer.Option(min=1, max=600, help="Print the costs again with this tau.")
+        float | None, number_option("Print the costs again with this tau.", 1, 600)
     ] = None,
     window_s: Annotated[
-        float | None, typer.Option(min=1, help="Print the costs again from this window.")
+        float | None, number_option("Print the costs again from this window.", 1)
     ] = None,
 ) -> None:
     """Replay a session in the window, check it, or estimate its costs anew. It is never changed."""
@@ -174,11 +175,9 @@ def calibrate(
         typer.Option(help="For an export: each condition's start, then the end, in s or m:ss."),
     ] = None,
     every_s: Annotated[
-        float | None, typer.Option(min=1, help="For an export: conditions of this length, from 0.")
+        float | None, number_option("For an export: conditions of this length, from 0.", 1)
     ] = None,
-    tau_s: Annotated[
-        float | None, typer.Option(min=1, max=600, help="Build the curve for this tau.")
-    ] = None,
+    tau_s: Annotated[float | None, number_option("Build the curve for this tau.", 1, 600)] = None,
 ) -> None:
     """Build your lab's noise curve, and fit a participant's tau."""
     from app.report.calibration import run_calibration

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from app.cli.options import number_option
 from devices import InputError
 
 Port = Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")]
@@ -31,13 +32,11 @@ def emulate(
     log: Annotated[
         Path | None, typer.Option(help="Append each command received, as a line of JSON.")
     ] = None,
-    breath_s: Annotated[
-        float, typer.Option(min=0.01, max=60, help="The mean time between breaths.")
-    ] = 2.6,
+    breath_s: Annotated[float, number_option("The mean time between breaths.", 0.01, 60)] = 2.6,
     tau_s: Annotated[
-        float | None, typer.Option(min=0.01, max=600, help="The participant's time constant.")
+        float | None, number_option("The participant's time constant.", 0.01, 600)
     ] = None,
-    telemetry_hz: Annotated[float, typer.Option(min=0, max=1000, help="DATA lines a second.")] = 10,
+    telemetry_hz: Annotated[float, number_option("DATA lines a second.", 0, 1000)] = 10,
 ) -> None:
     """Serve an emulated controller and cart on loopback, and print the tables that reach them."""
     from devices.controllers.exolink_wire import Message

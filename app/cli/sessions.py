@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from app.cli.options import number_option
 from devices import InputError
 
 if TYPE_CHECKING:
@@ -15,7 +16,7 @@ Headless = Annotated[bool, typer.Option("--headless", help="Stay in the terminal
 Speed = Annotated[
     str | None, typer.Option(metavar="N|max", help="A dry run's speed, as a multiple of real time.")
 ]
-Budget = Annotated[float | None, typer.Option(help="Minutes of measured optimization, in all.")]
+Budget = Annotated[float | None, number_option("Minutes of measured optimization, in all.")]
 Seed = Annotated[int | None, typer.Option(help="Replaces the protocol's seed.")]
 StrategyName = Annotated[str | None, typer.Option(help="Replaces the protocol's strategy.")]
 Yes = Annotated[bool, typer.Option("--yes", help="Confirm now that torque may start.")]
@@ -81,9 +82,9 @@ def resume(
     port: Annotated[str | None, typer.Option(help="The controller's port today.")] = None,
     cart_host: Annotated[str | None, typer.Option(help="The cart's host today.")] = None,
     cart_port: Annotated[str | None, typer.Option(help="The cart's port today.")] = None,
-    mass_kg: Annotated[float | None, typer.Option(help="The participant's mass today.")] = None,
+    mass_kg: Annotated[float | None, number_option("The participant's mass today.")] = None,
     standing_w_kg: Annotated[
-        float | None, typer.Option(help="Today's standing cost, if no phase measures it.")
+        float | None, number_option("Today's standing cost, if no phase measures it.")
     ] = None,
     new_day: Annotated[
         bool, typer.Option("--new-day", help="Repeat the baselines, as after six hours away.")
@@ -177,11 +178,13 @@ def _check_speed(speed: str | None, simulated: bool) -> None:
 
 
 def _speed(text: str | None, in_window: bool) -> float:
+    from protocols.file import typed
+
     if text is None:
         return _WINDOW_SPEED if in_window else math.inf
     try:
-        speed = math.inf if text.lower() == "max" else float(text)
-    except ValueError:
+        speed = math.inf if text.lower() in ("max", "inf") else float(typed.number(text))
+    except InputError:
         speed = math.nan
     if not speed >= 0.01:
         raise InputError(f'--speed takes a positive number, such as 60, or "max"; not "{text}".')

@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from app.cli.options import number_option
+
 _STOPPED = 3
 _LOG_WIDTH = 120
 _KEPT = "The finished runs are kept: repeat the command to go on."
@@ -35,10 +37,8 @@ def study(
         typer.Option(min=1, max=100_000, help="For each strategy: 100, or 20 with --breaths."),
     ] = None,
     seed: Annotated[int, typer.Option(min=0, max=2**62, help="The first seed.")] = 0,
-    minutes: Annotated[float | None, typer.Option(help="The length of each run.")] = None,
-    floor: Annotated[
-        float, typer.Option(help="Noise that no sample time removes: 0.03 for 3%.")
-    ] = 0.0,
+    minutes: Annotated[float | None, number_option("The length of each run.")] = None,
+    floor: Annotated[float, number_option("Noise that no sample time removes: 0.03 for 3%.")] = 0.0,
     out: Annotated[Path, typer.Option(help="The folder for runs and results.")] = Path("study"),
     jobs: Annotated[
         int | None, typer.Option(min=1, max=1024, help="Processes. By default, one for each core.")

@@ -33,7 +33,9 @@ QFrame#banner QLabel {{ color: white; }}
 QFrame#card {{ background: {base}; border: 1px solid {line}; border-radius: 6px; }}
 QPushButton {{ background: {button}; border: 1px solid {line}; border-radius: 5px;
     padding: 7px 12px; }}
-QPushButton:hover, QPushButton:focus {{ border-color: #3b8bd9; }}
+QPushButton:hover {{ border-color: #3b8bd9; }}
+QPushButton:focus {{ border: 3px solid {text}; padding: 5px 10px; }}
+QTabBar::tab:selected:focus, QCheckBox:focus {{ text-decoration: underline; }}
 QPushButton:checked {{ background: #9a5b00; color: white; }}
 QPushButton[role="primary"] {{ background: #1c66b3; color: white; font-weight: 700; }}
 QPushButton[role="tile"] {{ font-size: 22px; font-weight: 700; padding: 22px; }}
@@ -50,8 +52,12 @@ QTabBar::tab {{ color: {quiet}; padding: 7px 12px; border: 1px solid transparent
 QTabBar::tab:selected {{ color: {text}; background: {base}; border-color: {line};
     border-bottom-color: {base}; }}
 QLineEdit {{ background: {base}; border: 1px solid {edge}; border-radius: 3px; padding: 3px; }}
-QLineEdit:focus {{ border-color: #3b8bd9; }}
+QLineEdit:focus {{ border: 2px solid #3b8bd9; padding: 2px; }}
 QComboBox QLineEdit, QAbstractSpinBox QLineEdit {{ border: none; padding: 0; }}
+*[wrong="yes"], QLineEdit[wrong="yes"] {{ border: 3px dashed {bad}; padding: 1px; }}
+QLabel[role="mistake"] {{ color: {bad}; text-decoration: underline; padding: 2px;
+    border: 2px solid transparent; }}
+QLabel[role="mistake"]:focus {{ border-color: {text}; }}
 QScrollArea {{ border: none; }}
 QGroupBox {{ font-weight: 700; }}
 QCheckBox::indicator:unchecked {{ background: {base}; border: 1px solid {quiet};

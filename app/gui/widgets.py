@@ -1,10 +1,12 @@
 """Small widgets. Labels are plain text, so that nothing a user typed is read as markup."""
 
 import html
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise
 from typing import Any, TypeVar
 
 from PySide6.QtCore import QAbstractTableModel, Qt
+from PySide6.QtGui import QShortcut
 from PySide6.QtWidgets import (
     QBoxLayout,
     QHBoxLayout,
@@ -33,22 +35,42 @@ def label(text: str = "", role: str = "", wrap: bool = False) -> QLabel:
     return widget
 
 
-def button(text: str, action: Callable[[], object], role: str = "", tip: str = "") -> QPushButton:
+def button(
+    text: str, action: Callable[[], object], role: str = "", tip: str = "", key: str = ""
+) -> QPushButton:
     widget = QPushButton(text)
     widget.setProperty("role", role)
-    widget.setToolTip(tip)
+    widget.setToolTip(f"{tip} ({key})" if tip and key else tip or key)
+    if key:
+        QShortcut(key, widget, widget.click).setAutoRepeat(False)
     widget.setAutoDefault(False)
     widget.clicked.connect(lambda: action())
     return widget
 
 
-def restyle(widget: QWidget, name: str, value: str) -> None:
+def restyle(widget: QWidget, name: str, value: str | None) -> None:
     """Set a property that the style sheet selects on."""
     if widget.property(name) != value:
         widget.setProperty(name, value)
         widget.style().unpolish(widget)
         widget.style().polish(widget)
         widget.update()
+
+
+def chain_focus(after: QWidget, page: QWidget) -> None:
+    """Make Tab lead from `after` through `page`, in the order of its layout."""
+
+    def walk(item: QWidget | QLayout | None) -> Iterator[QWidget]:
+        if isinstance(item, QLayout):
+            for part in filter(None, map(item.itemAt, range(item.count()))):
+                yield from walk(part.widget() or part.layout())
+        elif item and item.focusPolicy().value & Qt.FocusPolicy.TabFocus.value:
+            yield item
+        elif item:
+            yield from walk(item.layout())
+
+    for first, second in pairwise([after.focusProxy() or after, *walk(page)]):
+        QWidget.setTabOrder(first, second)
 
 
 def literal(text: str) -> str:
@@ -123,6 +145,7 @@ class Table(QTableView):
         self.setAlternatingRowColors(True)
         self.setShowGrid(False)
         self.setWordWrap(False)
+        self.setTabKeyNavigation(False)  # Or Tab never leaves the table.
         self.verticalHeader().hide()
         header = self.horizontalHeader()
         header.setDefaultAlignment(Qt.AlignmentFlag.AlignLeft)

@@ -1,6 +1,5 @@
 """From files to a saved noise curve and its plot, for the command and the window."""
 
-import math
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -19,7 +18,7 @@ from protocols.analysis.calibration import (
     session_bouts,
 )
 from protocols.estimation.lag import Bout
-from protocols.file import disk
+from protocols.file import disk, typed
 from protocols.file.drafts import save_text
 
 
@@ -66,7 +65,7 @@ def _bouts(
     if every_s:
         edges_s = np.arange(0, export.time_s.max() + every_s, every_s).tolist()
     elif times.strip():
-        edges_s = [_seconds(word) for word in re.split(r"[\s,;]+", times.strip(" ,;"))]
+        edges_s = [_seconds(word) for word in _words(times.strip(" ,;"))]
     else:
         raise InputError(
             f"{files[0]}: an export needs its condition times: each start, then the end "
@@ -75,14 +74,20 @@ def _bouts(
     return export_bouts(export, edges_s), list(export.notes)
 
 
+def _words(times: str) -> list[str]:
+    """Commas part the times only if nothing else does, as in 0,360,720."""
+    if not re.search(r"[\s;]", times):
+        return list(filter(None, times.split(",")))
+    return [word for item in typed.items(times) for word in item.split()]
+
+
 def _seconds(word: str) -> float:
+    parts = reversed(word.split(":")[-3:])
     try:
-        seconds = sum(float(part) * 60**i for i, part in enumerate(reversed(word.split(":")[-3:])))
-    except ValueError:
-        seconds = math.nan
-    if not math.isfinite(seconds):
-        raise InputError(f'"{word}" is no time. Write seconds, or minutes and seconds as 6:00.')
-    return float(seconds)
+        return float(sum(typed.number(part) * 60**i for i, part in enumerate(parts)))
+    except InputError:
+        advice = typed.advice(word) or "Write seconds, or minutes and seconds as 6:00."
+        raise InputError(f'"{word}" is no time. {advice}') from None
 
 
 def _plot(result: Calibration, path: Path) -> None:

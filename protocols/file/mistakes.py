@@ -7,6 +7,8 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from devices.errors import InputError, likely, suggest
+from protocols.file import typed
+from protocols.file.text import Place
 
 T = TypeVar("T", bound=BaseModel)
 
@@ -23,25 +25,45 @@ _WANTED = {
 }
 
 
+class Mistake(str):
+    """A message that knows its place: a key, or else the table or row that it concerns."""
+
+    place: Place = ()
+
+
+def key_in(message: str, keys: Iterable[str]) -> Place:
+    """The first of these keys that a message names, as in "starts at" or "has a max_step"."""
+    found = [
+        (match.start(), key)
+        for key in keys
+        if (match := re.search(rf"\b{key.replace('_', 's?[ _]')}s?\b", message))
+    ]
+    return (min(found)[1],) if found else ()
+
+
 class Mistakes:
     def __init__(self, source: str) -> None:
         self._source = source
         self._messages: list[str] = []
 
-    def add(self, message: str) -> None:
-        self._messages.append(f"{self._source}: {message}")
+    def add(self, message: str, *place: str | int) -> None:
+        mistake = Mistake(f"{self._source}: {message}")
+        mistake.place = place
+        self._messages.append(mistake)
 
     def raise_any(self) -> None:
         if self._messages:
             raise InputError(*self._messages[:_MOST_MESSAGES])
 
-    def unknown(self, where: str, key: str, known: Iterable[str]) -> None:
-        self.add(f'{where} has an unknown key "{key}". {suggest(key, known)}')
+    def unknown(self, where: str, key: str, known: Iterable[str], *place: str | int) -> None:
+        self.add(f'{where} has an unknown key "{key}". {suggest(key, known)}', *place)
 
-    def table(self, model: type[T], data: Any, where: str) -> T | None:
+    def table(self, model: type[T], data: Any, where: str, *place: str | int) -> T | None:
         """The checked table, or None with its mistakes noted."""
         if not isinstance(data, dict):
-            self.add(f"{where} must be a table of keys, under a heading in square brackets.")
+            self.add(
+                f"{where} must be a table of keys, under a heading in square brackets.", *place
+            )
             return None
         try:
             return model.model_validate(data)
@@ -58,16 +80,18 @@ class Mistakes:
                 continue
             seen.add(key)
             if kind == "extra_forbidden":
-                self.unknown(where, key, known)
+                self.unknown(where, key, known, *place, key)
             elif kind == "missing":
-                self.add(f'{where} lacks the key "{key}".')
+                self.add(f'{where} lacks the key "{key}".', *place, key)
             elif not key:
-                self.add(f"{where} {cause}.")
+                self.add(f"{where} {cause}.", *place, *key_in(cause, known))
             elif kind == "literal_error" and isinstance(error["input"], str) and "'" in cause:
                 hint = suggest(error["input"], re.findall(r"'([^']+)'", cause))
-                self.add(f'{where}: {key} cannot be "{error["input"]}". {hint}')
+                self.add(f'{where}: {key} cannot be "{error["input"]}". {hint}', *place, key)
             else:
                 shown = "" if key == "password" else f" It is {str(error['input'])[:60]!r}."
                 cause = _WANTED.get(kind) or re.sub(r"^\w+ should", "must", cause)
-                self.add(f"{where}: {key} {cause}.{shown}")
+                if kind in ("float_type", "int_type"):
+                    shown += f" {typed.advice(str(error['input']))}".rstrip()
+                self.add(f"{where}: {key} {cause}.{shown}", *place, key)
         return None

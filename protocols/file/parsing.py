@@ -17,7 +17,7 @@ from optimizers.noise import DEFAULT_NOISE
 from optimizers.registry import default_options
 from optimizers.space import Constraint
 from protocols.file import tables
-from protocols.file.mistakes import Mistakes
+from protocols.file.mistakes import Mistakes, key_in
 from protocols.file.protocol import Protocol, space_of, strategy_of
 from protocols.file.ramp import gentlest_start
 from protocols.file.rules import parse_rule
@@ -67,10 +67,13 @@ def parse_protocol(
 
     def one(model: type[T], key: str) -> T | None:
         absent = key in _REQUIRED and key not in data
-        return None if absent else mistakes.table(model, data.get(key, {}), f"[{key}]")
+        return None if absent else mistakes.table(model, data.get(key, {}), f"[{key}]", key)
 
     def many(model: type[T], key: str) -> list[T | None]:
-        return [mistakes.table(model, row, where) for where, row in _rows(data, key)]
+        return [
+            mistakes.table(model, row, where, key, index)
+            for index, (where, row) in enumerate(_rows(data, key))
+        ]
 
     header = mistakes.table(
         tables.Header, {k: v for k, v in data.items() if k in ("format", "name")}, "the file"
@@ -79,7 +82,8 @@ def parse_protocol(
     listed = many(tables.Parameter, "parameter")
     names = [str(row.get("name")) for _, row in _rows(data, "parameter")]
     for name in sorted({name for name in names if names.count(name) > 1} - {"None"}):
-        mistakes.add(f'parameter "{name}" is defined twice.')
+        again = names.index(name, names.index(name) + 1)
+        mistakes.add(f'parameter "{name}" is defined twice.', "parameter", again, "name")
     parameters = [p for p in listed if p] if all(listed) else []
     rules = _rules(many(tables.Constraint, "constraint"), names, mistakes)
     feasible = bool(parameters) and _check_region(parameters, rules, mistakes)
@@ -90,26 +94,26 @@ def parse_protocol(
         try:
             strategy_of(parameters, rules, optimizer, cost, noise)
         except (ValueError, TypeError) as error:
-            mistakes.add(f"[optimizer]: {error}")
+            keys = [*tables.Optimizer.model_fields, *(optimizer.model_extra or {})]
+            mistakes.add(f"[optimizer]: {error}", "optimizer", *key_in(str(error), keys))
     absent = (None, None) if needs_drivers else (_AbsentController, _AbsentSource)
     controller = _link(CONTROLLERS, data, "controller", mistakes, absent[0])
     metabolics = _link(SOURCES, data, "metabolics", mistakes, absent[1])
     if controller and parameters and needs_drivers:
         for problem in controller.problems({p.name: (p.min, p.max) for p in parameters}):
-            mistakes.add(f"[controller]: {problem}")
+            key = key_in(problem, type(controller).model_fields)
+            mistakes.add(f"[controller]: {problem}", "controller", *key)
     if metabolics and cost and not metabolics.gives_readings and cost.signal != "rating":
         mistakes.add(
             f'[metabolics] kind "{metabolics.kind}" measures nothing; it needs [cost] '
-            'signal = "rating".'
+            'signal = "rating".',
+            "cost",
+            "signal",
         )
 
     safety, limits = one(tables.Safety, "safety"), many(tables.Limit, "limit")
-    profiles = [p for p in many(tables.TorqueProfile, "torque_profile") if p]
-    for profile in profiles:
-        for value in profile.peak_torque, profile.peak_time, profile.rise_time, profile.fall_time:
-            if isinstance(value, str) and value not in names:
-                hint = suggest(value, names)
-                mistakes.add(f'torque_profile names "{value}", which is no parameter. {hint}')
+    profiles = many(tables.TorqueProfile, "torque_profile")
+    _check_profiles(profiles, names, mistakes)
     phases = _phases(data, parameters if feasible else [], rules, mistakes)
     simulation, markers = one(tables.Simulation, "simulation"), one(tables.Markers, "markers")
     mistakes.raise_any()
@@ -129,7 +133,7 @@ def parse_protocol(
         cost=cost,
         safety=safety,
         limits=[limit for limit in limits if limit],
-        torque_profiles=profiles,
+        torque_profiles=[profile for profile in profiles if profile],
         phases=phases,
         simulation=simulation,
         markers=markers,
@@ -146,7 +150,7 @@ def _check_outline(data: dict[str, Any], mistakes: Mistakes) -> None:
             data.setdefault("format", 1)
     for key in _REQUIRED:
         if data.get(key, []) == [] and key not in meant:
-            mistakes.add(f"lacks {'[[parameter]]' if key in _LISTS else f'[{key}]'}.")
+            mistakes.add(f"lacks {'[[parameter]]' if key in _LISTS else f'[{key}]'}.", key)
     for key in _LISTS:
         rows, most = data.get(key, []), tables.MAX_PARAMETERS if key == "parameter" else _MOST_ROWS
         if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
@@ -168,12 +172,24 @@ def _rules(
     constraints: Sequence[tables.Constraint | None], names: list[str], mistakes: Mistakes
 ) -> dict[str, Constraint]:
     rules = {}
-    for constraint in filter(None, constraints if names else []):
+    for index, constraint in enumerate(constraints):
+        if not (constraint and names):
+            continue
         try:
             rules[constraint.rule] = parse_rule(constraint.rule, names)
         except InputError as error:
-            mistakes.add(f'constraint "{constraint.rule}" {error}')
+            mistakes.add(f'constraint "{constraint.rule}" {error}', "constraint", index, "rule")
     return rules
+
+
+def _check_profiles(
+    profiles: Sequence[tables.TorqueProfile | None], names: list[str], mistakes: Mistakes
+) -> None:
+    for index, profile in enumerate(profiles):
+        for key, value in profile or ():
+            if key != "name" and isinstance(value, str) and value not in names:
+                message = f'torque_profile names "{value}", which is no parameter.'
+                mistakes.add(f"{message} {suggest(value, names)}", "torque_profile", index, key)
 
 
 def _check_region(
@@ -183,11 +199,12 @@ def _check_region(
         space = space_of(parameters, list(rules.values()))
         gentlest_start(parameters, space)
     except ValueError as error:
-        mistakes.add(str(error))
+        mistakes.add(str(error), "constraint")
         return False
     broken = space.broken_constraints(np.array([p.start for p in parameters]))
     for index in broken:
-        mistakes.add(f'the parameters\' start values break the constraint "{list(rules)[index]}".')
+        message = f'the parameters\' start values break the constraint "{list(rules)[index]}".'
+        mistakes.add(message, "constraint", index, "rule")
     return not broken
 
 
@@ -195,9 +212,17 @@ def _check_optimizer(optimizer: tables.Optimizer, mistakes: Mistakes) -> bool:
     name, extra = optimizer.strategy, optimizer.model_extra or {}
     own = list(tables.Optimizer.model_fields)
     if not any(optimizer.budget) and not any(key.startswith("bud") for key in extra):
-        mistakes.add('[optimizer] lacks the key "budget_min" (or "budget_generations").')
+        mistakes.add(
+            '[optimizer] lacks the key "budget_min" (or "budget_generations").',
+            "optimizer",
+            "budget_min",
+        )
     if name not in STRATEGIES:
-        mistakes.add(f'[optimizer]: strategy "{name}" is not known. {suggest(name, STRATEGIES)}')
+        mistakes.add(
+            f'[optimizer]: strategy "{name}" is not known. {suggest(name, STRATEGIES)}',
+            "optimizer",
+            "strategy",
+        )
         return False
     options = default_options(name)
     unknown = [key for key in extra if key not in options]
@@ -215,7 +240,7 @@ def _noise(optimizer: tables.Optimizer | None, folder: Path, mistakes: Mistakes)
             path = folder / optimizer.noise_curve.replace("\\", "/")
             return NoiseCurve(*read_noise_curve(path, optimizer.noise_time_unit))
         except ValueError as error:
-            mistakes.add(f"[optimizer] noise_curve: {error}")
+            mistakes.add(f"[optimizer] noise_curve: {error}", "optimizer", "noise_curve")
     return DEFAULT_NOISE
 
 
@@ -230,18 +255,20 @@ def _link(
         return None
     table = data[key]
     if not isinstance(table, dict) or not isinstance(table.get("kind"), str):
-        mistakes.add(f'[{key}] needs a "kind" in quotes: one of {", ".join(registry.kinds())}.')
+        mistakes.add(
+            f'[{key}] needs a "kind" in quotes: one of {", ".join(registry.kinds())}.', key, "kind"
+        )
         return None
     try:
         settings = registry.settings(table["kind"])
     except InputError as error:
         if absent is None:
-            mistakes.add(f"[{key}]: {error}")
+            mistakes.add(f"[{key}]: {error}", key, "kind")
             return None
         settings = absent
     if absent is not None and Mistakes("").table(settings, table, key) is None:
         settings = absent
-    return mistakes.table(settings, table, f"[{key}]")
+    return mistakes.table(settings, table, f"[{key}]", key)
 
 
 def _phases(
@@ -253,36 +280,49 @@ def _phases(
     rows = _rows(data, "phase") or [("", {"kind": "optimization"})]
     kinds = [str(row.get("kind", "")) for _, row in rows]
     phases: list[tables.Phase] = []
-    for (where, row), kind in zip(rows, kinds, strict=True):
+    for index, ((where, row), kind) in enumerate(zip(rows, kinds, strict=True)):
         if kind not in tables.PHASES:
-            mistakes.add(f'{where}: kind cannot be "{kind}". {suggest(kind, tables.PHASES)}')
-        elif phase := mistakes.table(tables.PHASES[kind], row, where):
+            mistakes.add(
+                f'{where}: kind cannot be "{kind}". {suggest(kind, tables.PHASES)}',
+                "phase",
+                index,
+                "kind",
+            )
+        elif phase := mistakes.table(tables.PHASES[kind], row, where, "phase", index):
             phases.append(phase)
             if isinstance(phase, tables.ValidationPhase) and parameters:
-                _check_generic(phase.generic, where, parameters, rules, mistakes)
+                _check_generic(phase.generic, where, index, parameters, rules, mistakes)
     if set(kinds) <= set(tables.PHASES):
         if kinds.count("optimization") != 1 or kinds.count("validation") > 1:
             mistakes.add(
-                'needs one [[phase]] of kind "optimization", and at most one "validation".'
+                'needs one [[phase]] of kind "optimization", and at most one "validation".', "phase"
             )
         elif "validation" in kinds[: kinds.index("optimization")]:
-            mistakes.add("the validation phase must come after the optimization phase.")
+            mistakes.add(
+                "the validation phase must come after the optimization phase.",
+                "phase",
+                kinds.index("validation"),
+                "kind",
+            )
     return phases
 
 
 def _check_generic(
     generic: dict[str, float],
     where: str,
+    phase: int,
     parameters: list[tables.Parameter],
     rules: dict[str, Constraint],
     mistakes: Mistakes,
 ) -> None:
-    names = [p.name for p in parameters]
+    names, place = [p.name for p in parameters], ("phase", phase, "generic")
     for name in [name for name in generic if name not in names]:
-        mistakes.unknown(f"{where}: generic", name, names)
+        mistakes.unknown(f"{where}: generic", name, names, *place)
     x = np.array([generic.get(p.name, p.start) for p in parameters])
     for p, value in zip(parameters, x, strict=True):
         if not p.min <= value <= p.max:
-            mistakes.add(f'{where}: generic puts "{p.name}" outside {p.min:g} to {p.max:g}.')
+            mistakes.add(
+                f'{where}: generic puts "{p.name}" outside {p.min:g} to {p.max:g}.', *place
+            )
     for index in space_of(parameters, list(rules.values())).broken_constraints(x):
-        mistakes.add(f'{where}: generic breaks the constraint "{list(rules)[index]}".')
+        mistakes.add(f'{where}: generic breaks the constraint "{list(rules)[index]}".', *place)

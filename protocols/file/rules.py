@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from devices.errors import InputError, suggest
 from optimizers.space import Constraint
 
-_NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+_NUMBER = r"(?:[0-9]+(?:\.[0-9]*|,[0-9]+)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _TERM = re.compile(rf"\s*([-+])?\s*(?:(?:({_NUMBER})\s*\*\s*)?([A-Za-z_]\w*)|({_NUMBER}))\s*")
 _FORM = 'Write sums of parameters and numbers, as in "a + 2 * b <= 0.65".'
 
@@ -33,7 +33,7 @@ def _sum(text: str, names: Sequence[str]) -> list[float]:
         sign, factor, name, constant = term.groups()
         if name and name not in names:
             raise InputError(f'names "{name}", which is no parameter. {suggest(name, names)}')
-        size = float(factor or constant or 1)
+        size = float((factor or constant or "1").replace(",", "."))
         totals[names.index(name) if name else -1] += -size if sign == "-" else size
         position = term.end()
     return totals

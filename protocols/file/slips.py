@@ -18,6 +18,7 @@ from optimizers import STRATEGIES
 from optimizers.registry import default_options
 from protocols.file import tables
 from protocols.file.text import Place, edited, keep_backslashes, parse_toml
+from protocols.file.typed import number as typed_number
 
 _FENCE = re.compile(r"\A(\s*)(?:```|~~~)\w*[ \t]*(\n.*\n)[ \t]*(?:```|~~~)\s*\Z", re.DOTALL)
 _TEXT_OR_COMMENT = re.compile(
@@ -27,7 +28,8 @@ _TEXT_OR_COMMENT = re.compile(
 _INVISIBLE = str.maketrans("\u2212", "-", "\u200b\u2060\ufeff")
 _TRUTH = re.compile(r"(?<==)\s*(?:true|false)\b", re.IGNORECASE)
 _BARE_POINT = re.compile(r"(?<=[=\[,\s-])\.(?=\d)")
-_NUMBER = re.compile(r"[-+]?(?:\d{1,19}|(\d{0,19}\.\d{1,19}))(e[-+]?\d\d?)?")
+# "1,200" in a file may be a thousands separator's work, and nobody is there to see what it became.
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _MODELS: dict[str, type[BaseModel]] = {
     "participant": tables.Participant,
     "parameter": tables.Parameter,
@@ -146,6 +148,7 @@ def _meant(value: Any) -> Any:
     if not isinstance(value, str):
         return value
     word = _word(value)
-    if number := _NUMBER.fullmatch(word):
-        return _meant(float(word)) if any(number.groups()) else int(word)
+    if not _GROUPED.fullmatch(word):
+        with contextlib.suppress(InputError):
+            return _meant(typed_number(word))
     return {"true": True, "false": False}.get(word, word)

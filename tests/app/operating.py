@@ -1,6 +1,7 @@
 """What an operator does to the window."""
 
 from PySide6.QtCore import Qt
+from PySide6.QtGui import QKeySequence
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QAbstractButton, QApplication, QLabel, QWidget
 
@@ -41,3 +42,9 @@ def choose(box, text):
     box.setCurrentText(text)
     box.textActivated.emit(text)
     QApplication.processEvents()
+
+
+def press(keys):
+    """As "Ctrl+Z", wherever the focus is."""
+    QTest.keySequence(QApplication.focusWidget() or QApplication.activeWindow(), QKeySequence(keys))
+    QTest.qWait(1)

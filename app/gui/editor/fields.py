@@ -15,7 +15,9 @@ from PySide6.QtWidgets import QCheckBox, QComboBox, QLineEdit, QStyle, QWidget
 from app.gui import dialogs
 from app.gui.editor.hints import HINTS
 from app.gui.widgets import holding, row
+from devices import InputError
 from devices.ports import list_ports
+from protocols.file import typed
 
 Setter = Callable[[Any], None]
 _UNITS = {
@@ -40,11 +42,19 @@ def caption(key: str) -> str:
 
 
 class Choice(QComboBox):
-    def __init__(self, choices: Sequence[str], value: object, changed: Setter) -> None:
+    def __init__(
+        self,
+        choices: Sequence[str],
+        value: object,
+        changed: Setter,
+        name: Callable[[str], str] = str,
+    ) -> None:
         super().__init__()
-        self.addItems(list(dict.fromkeys([*choices, str(value)])))
-        self.setCurrentText(str(value))
-        self.textActivated.connect(lambda text: changed(text or None))
+        values = {name(choice): choice for choice in (*choices, str(value))}
+        self.addItems(list(values))
+        self.setCurrentText(name(str(value)))
+        self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+        self.textActivated.connect(lambda text: changed(values.get(text) or None))
 
     def wheelEvent(self, event: QWheelEvent) -> None:
         """Scrolling the form must not change a setting."""
@@ -62,14 +72,14 @@ class PortPicker(Choice):
         self.editTextChanged.connect(lambda text: changed(text.split("  ")[0] or None))
 
     def showPopup(self) -> None:
-        typed, ports = self.currentText(), list_ports()
+        text, ports = self.currentText(), list_ports()
         self.blockSignals(True)
         self.clear()
         for port, description in ports:
             self.addItem(f"{port}  {description}", port)
         if not ports:
-            self.addItem(f"{typed}  (no serial port was found)", typed)
-        self.setEditText(typed)
+            self.addItem(f"{text}  (no serial port was found)", text)
+        self.setEditText(text)
         self.blockSignals(False)
         super().showPopup()
 
@@ -100,8 +110,8 @@ def _widget(key: str, annotation: Any, default: Any, value: Any, changed: Setter
         return box
     if key == "port" and first is str:
         return PortPicker(str(shown or ""), changed)
-    edit = QLineEdit(_text(key, value))
-    edit.setPlaceholderText(_text(key, default))
+    edit = QLineEdit(text_of(key, value))
+    edit.setPlaceholderText(text_of(key, default))
     edit.setCursorPosition(0)
     if first is SecretStr:
         edit.setEchoMode(QLineEdit.EchoMode.Password)
@@ -109,7 +119,9 @@ def _widget(key: str, annotation: Any, default: Any, value: Any, changed: Setter
     if key in _FILES:
         icon = edit.style().standardIcon(QStyle.StandardPixmap.SP_DirOpenIcon)
         browse = edit.addAction(icon, QLineEdit.ActionPosition.TrailingPosition)
-        browse.setToolTip("Browse")
+        browse.setToolTip("Browse (Ctrl+B)")
+        browse.setShortcut("Ctrl+B")
+        browse.setShortcutContext(Qt.ShortcutContext.WidgetShortcut)
         browse.triggered.connect(lambda: _browse(edit))
     return edit
 
@@ -136,14 +148,14 @@ def _ticks(choices: Sequence[str], chosen: list[str], changed: Setter) -> QWidge
         box.setChecked(box.text() in chosen)
         box.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         box.toggled.connect(partial(toggle, box.text()))
-    return holding(row(*boxes, None), 0)
+    return holding(row(*boxes, None), 2)
 
 
-def _text(key: str, value: Any) -> str:
+def text_of(key: str, value: Any) -> str:
     if isinstance(value, list):
-        return ", ".join(map(str, value))
+        return "; ".join(map(str, value))
     if isinstance(value, dict):
-        return ", ".join(f"{name} = {item}" for name, item in value.items())
+        return "; ".join(f"{name} = {item}" for name, item in value.items())
     text = "" if value is None else str(value)
     return text.translate(str.maketrans(_ESCAPES)) if key in _WITH_ESCAPES else text
 
@@ -158,17 +170,18 @@ def _value(key: str, text: str, kinds: list[Any]) -> Any:
     if not text.strip():
         return None
     if origin is list:
-        return [_number(part) for part in text.split(",") if part.strip()]
+        kind = typing.get_args(kinds[0])[0]
+        if kind is str:
+            return [part.strip() for part in re.split("[,;]", text) if part.strip()]
+        return [_number(part) for part in typed.items(text)]
     if origin is dict:
-        pairs = [part.partition("=") for part in text.split(",") if part.strip()]
+        pairs = [part.partition("=") for part in typed.items(text)]
         return {name.strip(): _number(item) for name, _, item in pairs}
     return _number(text) if float in kinds or int in kinds else text
 
 
 def _number(text: str) -> int | float | str:
-    for kind in int, float:
-        try:
-            return kind(text.replace(",", ".", 1))
-        except ValueError:
-            continue
-    return text.strip()
+    try:
+        return typed.number(text)
+    except InputError:
+        return text.strip()

@@ -1,13 +1,16 @@
 """The editor's forms, built from the same classes that check the file."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
 from pydantic import BaseModel
-from PySide6.QtWidgets import QFormLayout, QGridLayout, QGroupBox, QLineEdit, QWidget
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QCheckBox, QFormLayout, QGridLayout, QGroupBox, QLineEdit, QWidget
 
-from app.gui.editor.fields import Choice, caption, field
+from app import wording
+from app.gui.editor.fields import Choice, caption, field, text_of
+from app.gui.editor.hints import HINTS
 from app.gui.widgets import button, column, holding, label, row
 from devices import InputError, SourceSettings
 from devices.registry import CONTROLLERS, SOURCES
@@ -16,12 +19,14 @@ from optimizers import STRATEGIES
 from optimizers.registry import default_options
 from protocols.file import tables
 from protocols.file.loading import strategy_changes
+from protocols.file.renaming import is_free_name, mention_changes
 from protocols.file.rows import with_row, with_rows_swapped, without_row
 from protocols.file.text import Place, edited, parse_toml
 
-# Applies an edit to the text. With True, the form has changed its shape and is built again.
-Change = Callable[[Callable[[str], str], bool], None]
-# The keys that a table had before its kind was switched, by place and kind.
+# Applies an edit to the text. With a place, the form is built again and the focus goes there.
+Change = Callable[[Callable[[str], str], Place | None], None]
+# The keys that a table had before its kind was switched, by place and kind. For a parameter with
+# a name that it cannot keep, the name by which the rest of the protocol still knows it.
 SetAside = dict[tuple[Place, str], dict[str, Any]]
 _NEW_ROWS: dict[str, dict[str, Any]] = {
     "parameter": {"name": "new_parameter", "min": 0.0, "max": 1.0, "start": 0.0},
@@ -31,16 +36,26 @@ _NEW_ROWS: dict[str, dict[str, Any]] = {
     "phase": {"kind": "rest", "minutes": 5},
 }
 _SHARED_BY_LINKS = tuple(SourceSettings.model_fields.keys() - {"kind"})
+# Each tab, and the tables that it shows.
+TABS = {
+    "session": ("name", "participant", "cost", "optimizer"),
+    "parameters": ("parameter", "constraint", "torque_profile"),
+    "devices": ("controller", "metabolics", "markers"),
+    "phases": ("phase",),
+    "safety": ("safety", "simulation", "limit"),
+}
 
 
 class Forms:
-    """Each page is a new widget that shows `text` as it is now."""
+    """Each page is a new widget that shows `text` as it is now. `widgets` are its controls."""
 
     def __init__(self, text: str, change: Change, set_aside: SetAside) -> None:
         self._data, self._change, self._set_aside = parse_toml(text), change, set_aside
+        self.widgets: dict[Place, QWidget] = {}
 
     def session(self) -> QWidget:
         name = field("name", str, None, self._data.get("name"), self._setter("name"))
+        self._at(("name",), name)
         who = self._table(
             "Participant", "participant", tables.Participant, {"Protocol's name": name}
         )
@@ -75,7 +90,10 @@ class Forms:
             kind, place = str(phase.get("kind", "")), ("phase", index)
             model = tables.PHASES.get(kind, tables.TimedPhase)
             kinds = Choice(list(tables.PHASES), kind, partial(self._switch, place, phase, ()))
-            up = button("↑", self._reshape(with_rows_swapped, "phase", index), tip="Move up")
+            self._at((*place, "kind"), kinds)
+            swap = partial(with_rows_swapped, key="phase", index=index)
+            move = partial(self._change, swap, ("phase", index - 1))
+            up = button("↑", move, tip="Move up")
             up.setEnabled(index > 0)
             grid = QGridLayout()
             fields = list(self._fields(place, model, phase))
@@ -94,8 +112,8 @@ class Forms:
     def _optimizer(self) -> QGroupBox:
         values = self._table_of("optimizer")
         name = str(values.get("strategy", "as-cma"))
-        chooser = Choice(list(STRATEGIES), name, self._set_strategy)
-        box = self._table("Optimizer", "optimizer", tables.Optimizer, {"Strategy": chooser})
+        first = self._strategy_rows(name)
+        box = self._table("Optimizer", "optimizer", tables.Optimizer, first)
         form = box.layout()
         assert isinstance(form, QFormLayout)
         for key, default in (default_options(name) if name in STRATEGIES else {}).items():
@@ -103,8 +121,32 @@ class Forms:
                 str if isinstance(default, str) else float,
                 self._setter("optimizer", key),
             )
-            form.addRow(caption(key), field(key, kind, default, values.get(key), setter))
+            widget = field(key, kind, default, values.get(key), setter)
+            form.addRow(caption(key), self._at(("optimizer", key), widget))
         return box
+
+    def _strategy_rows(self, name: str) -> dict[str, QWidget]:
+        def chooser(names: Sequence[str]) -> Choice:
+            box = Choice(names, name, self._set_strategy, wording.strategy_name)
+            for index, each in enumerate(names):
+                box.setItemData(index, wording.strategy_advice(each), Qt.ItemDataRole.ToolTipRole)
+            box.setToolTip(HINTS["strategy"])
+            return box
+
+        def offer(every: bool) -> None:
+            self._set_aside[("optimizer",), "research"] = {"shown": every}
+            self._change(str, ("optimizer", "research"))
+
+        everyday, research = wording.EVERYDAY_STRATEGIES, QCheckBox("Offer research strategies too")
+        research.setChecked(
+            bool(self._set_aside.get((("optimizer",), "research"), {}).get("shown"))
+        )
+        research.toggled.connect(offer)
+        names = [*everyday, *(n for n in STRATEGIES if research.isChecked() and n not in everyday)]
+        advice = label(wording.strategy_advice(name), "quiet", wrap=True)
+        chosen = self._at(("optimizer", "strategy"), chooser(names))
+        self._at(("optimizer", "research"), research)
+        return {"Strategy": holding(column(chosen, advice, research), 0)}
 
     def _link(self, title: str, key: str) -> QGroupBox:
         registry, values = CONTROLLERS if key == "controller" else SOURCES, self._table_of(key)
@@ -114,7 +156,8 @@ class Forms:
             model: type[BaseModel] = registry.settings(kind)
         except InputError:
             model = Table
-        return self._table(title, key, model, {"Kind": Choice(registry.kinds(), kind, switch)})
+        kinds = self._at((key, "kind"), Choice(registry.kinds(), kind, switch))
+        return self._table(title, key, model, {"Kind": kinds})
 
     def _table(
         self, title: str, key: str, model: type[BaseModel], first: Mapping[str, QWidget] = {}
@@ -147,12 +190,20 @@ class Forms:
                     None if info.is_required() else info.get_default(call_default_factory=True)
                 )
                 setter = self._setter(*place, key)
+                if (place[0], key) == ("parameter", "name"):
+                    setter = partial(self._rename, int(place[1]))
                 widget = field(key, info.annotation, default, values.get(key), setter)
                 widget.setToolTip(info.description or widget.toolTip())
-                widget.setObjectName(".".join(map(str, (*place, key))))
+                widget.setAccessibleName(caption(key))
+                self._at((*place, key), widget)
                 if isinstance(widget, QLineEdit) and not widget.placeholderText():
                     widget.setPlaceholderText("needed" if info.is_required() else "optional")
                 yield caption(key), widget
+
+    def _at(self, place: Place, widget: QWidget) -> QWidget:
+        widget.setObjectName(".".join(map(str, place)))
+        self.widgets[place] = widget
+        return widget
 
     def _table_of(self, key: str) -> dict[str, Any]:
         table = self._data.get(key)
@@ -163,10 +214,31 @@ class Forms:
         return [row for row in rows if isinstance(row, dict)] if isinstance(rows, list) else []
 
     def _setter(self, *place: str | int) -> Callable[[Any], None]:
-        return lambda value: self._change(lambda text: edited(text, {place: value}), False)
+        return lambda value: self._change(lambda text: edited(text, {place: value}), None)
+
+    def _rename(self, index: int, name: str | None) -> None:
+        """On the way to a new name, the text may be empty or another parameter's name."""
+
+        def renamed(text: str) -> str:
+            place, was = ("parameter", index), parse_toml(text)["parameter"][index].get("name")
+            known = self._set_aside.pop((place, f"name {was}"), {"name": was})["name"]
+            changes: dict[Place, Any] = {}
+            if not is_free_name(text, index, name):
+                self._set_aside[place, f"name {name}"] = {"name": known}
+            elif is_free_name(text, index, known):
+                changes = mention_changes(text, known, str(name))
+            for at, value in changes.items():
+                if isinstance(edit := self.widgets.get(at), QLineEdit):
+                    edit.setText(text_of(str(at[-1]), value))
+            return edited(text, {**changes, (*place, "name"): name})
+
+        self._change(renamed, None)
 
     def _set_strategy(self, name: str) -> None:
-        self._change(lambda text: edited(text, strategy_changes(parse_toml(text), name)), True)
+        self._change(
+            lambda text: edited(text, strategy_changes(parse_toml(text), name)),
+            ("optimizer", "strategy"),
+        )
 
     def _switch(
         self, place: Place, was: Mapping[str, Any], kept: tuple[str, ...], kind: str
@@ -183,15 +255,15 @@ class Forms:
             return edited(text, {(*place, key): value for key, value in values.items()})
 
         if kind != was.get("kind"):
-            self._change(switched, True)
-
-    def _reshape(self, edit: Callable[..., str], *arguments: Any) -> Callable[[], None]:
-        return lambda: self._change(lambda text: edit(text, *arguments), True)
+            self._change(switched, (*place, "kind"))
 
     def _adder(self, key: str) -> QWidget:
-        first = key == "phase" and not self._listed(key)
-        new = {"kind": "optimization"} if first else _NEW_ROWS[key]
-        return button(f"Add a {key.replace('_', ' ')}", self._reshape(with_row, key, new))
+        count = len(self._listed(key))
+        new = {"kind": "optimization"} if key == "phase" and not count else _NEW_ROWS[key]
+        add = partial(self._change, lambda text: with_row(text, key, new), (key, count))
+        return self._at((key,), button(f"Add a {key.replace('_', ' ')}", add))
 
     def _remover(self, key: str, index: int) -> QWidget:
-        return button("✕", self._reshape(without_row, key, index), tip="Remove")
+        """The focus does not go to the next row's, where one more key press would remove that."""
+        remove = partial(self._change, lambda text: without_row(text, key, index), (key,))
+        return button("✕", remove, tip="Remove")

@@ -2,12 +2,12 @@
 
 import re
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
-from PySide6.QtCore import QTimer, Signal
-from PySide6.QtGui import QFontDatabase, QTextCursor
+from PySide6.QtCore import Qt, QTimer, Signal
+from PySide6.QtGui import QFontDatabase, QShortcut, QShowEvent, QTextCursor
 from PySide6.QtWidgets import (
     QApplication,
     QMenu,
@@ -21,9 +21,9 @@ from PySide6.QtWidgets import (
 from app.gui import dialogs
 from app.gui.dashboard.live_plots import TorquePlot
 from app.gui.editor.check_dialog import CheckDialog
-from app.gui.editor.fields import caption
-from app.gui.editor.forms import Forms, SetAside
-from app.gui.widgets import button, column, holding, label, restyle, row
+from app.gui.editor.forms import TABS, Forms, SetAside
+from app.gui.editor.mistakes import SOURCE, MistakeList, in_words, place_of
+from app.gui.widgets import button, chain_focus, column, holding, label, restyle, row
 from devices import InputError
 from protocols import read_session
 from protocols.analysis.carry_over import SIMULATED_START, starting_from
@@ -33,10 +33,10 @@ from protocols.file.drafts import save_text
 from protocols.file.loading import presets, protocol_text
 from protocols.file.parsing import parse_protocol
 from protocols.file.protocol import Protocol
-from protocols.file.text import keep_backslashes
+from protocols.file.text import Place, keep_backslashes
 from protocols.storage.recent import unused
 
-_FORMS = ("session", "parameters", "devices", "phases", "safety")
+_FORMS = tuple(TABS)
 _TYPING_MS = 250
 
 
@@ -51,12 +51,15 @@ class EditorPage(QWidget):
         self.protocol: Protocol | None = None
         self._saved = ""
         self._set_aside: SetAside = {}
+        self._widgets: dict[Place, QWidget] = {}
+        self._messages: Sequence[str] = ()
         self._title, self.tabs, self.text = label(role="heading"), QTabWidget(), QPlainTextEdit()
         self.text.setFont(QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont))
+        self.text.setTabChangesFocus(True)
         for name in _FORMS:
-            self.tabs.addTab(QScrollArea(widgetResizable=True), name.capitalize())
+            self.tabs.addTab(_scrolling(), name.capitalize())
         self.tabs.addTab(self.text, "Text")
-        self.tabs.currentChanged.connect(self._build_form)
+        self.tabs.currentChanged.connect(lambda: self._build_form())
         self._typing = QTimer(self, singleShot=True, interval=_TYPING_MS)
         self._typing.timeout.connect(self.validate)
         self.text.textChanged.connect(self._typing.start)
@@ -65,11 +68,15 @@ class EditorPage(QWidget):
         if isinstance(application := QApplication.instance(), QApplication):
             application.focusChanged.connect(self._show_hint)
         self.torque: TorquePlot | None = None
-        notes = QScrollArea(widgetResizable=True)
-        notes.setWidget(holding(column(self.duration, self.verdict, None, self.hint)))
+        self.mistakes, notes = MistakeList(), _scrolling()
+        self.mistakes.followed.connect(self._go_to_mistake)
+        QShortcut("F8", self, lambda: self._go_to_mistake(0))
+        notes.setWidget(
+            holding(column(self.duration, self.mistakes, self.verdict, None, self.hint))
+        )
         side = holding(column((notes, 1), self._preview), 0)
         side.setFixedWidth(360)
-        self._needing_protocol = [
+        starts = [
             button("Check the rig…", self._when_valid(self._check)),
             button("Dry run", self._when_valid(self.dry_run_wanted.emit)),
             button("Start a real session…", self._when_valid(self._start), "primary"),
@@ -79,7 +86,7 @@ class EditorPage(QWidget):
             column(
                 row((self._title, 1), *self._file_buttons()),
                 (row((self.tabs, 1), side), 1),
-                row(back, None, *self._needing_protocol),
+                row(back, None, *starts),
             )
         )
         self.load("ankle")
@@ -87,6 +94,9 @@ class EditorPage(QWidget):
     @property
     def is_changed(self) -> bool:
         return self.text.toPlainText() != self._saved
+
+    def showEvent(self, _: QShowEvent) -> None:
+        self.tabs.setFocus()
 
     def load(self, source: str | Path) -> None:
         """A file, or a preset by name."""
@@ -102,21 +112,19 @@ class EditorPage(QWidget):
         text, name = self.text.toPlainText(), self.path.name if self.path else "New protocol"
         self._title.setText(name + (", not saved" if self.is_changed else ""))
         try:
-            self.protocol = parse_protocol(text, "\0", self.path.parent if self.path else Path())
+            self.protocol = parse_protocol(text, SOURCE, self.path.parent if self.path else Path())
         except InputError as error:
-            self.protocol = None
-            self.verdict.setText("\n\n".join(map(self._in_form_words, error.messages)))
+            self.protocol, self._messages = None, error.messages
+            self.verdict.setText("")
             self.duration.setText("To mend first:")
         else:
+            self._messages = ()
             walking, whole = expected_minutes(self.protocol)
             self.duration.setText(f"About {whole:.0f} min, {walking:.0f} of them walking")
             self.verdict.setText(_advice(self.protocol))
             self._draw_preview(self.protocol)
-        restyle(
-            self.verdict, "role", "" if self.protocol and SIMULATED_START not in text else "bad"
-        )
-        for each in self._needing_protocol:
-            each.setEnabled(self.protocol is not None)
+        restyle(self.verdict, "role", "bad" if SIMULATED_START in text else "")
+        self._mark_mistakes()
 
     def when_saved(self, then: Callable[[], object]) -> None:
         if not self.is_changed:
@@ -130,55 +138,98 @@ class EditorPage(QWidget):
         for name in presets():
             menu.addAction(name, partial(self.when_saved, partial(self.load, name)))
         examples.setMenu(menu)
+        # It never has the focus: there, the next Space would take back an edit.
+        undo = button("Undo", self._undo, key="Ctrl+Z")
+        undo.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         return [
-            button("Undo", self._undo),
+            undo,
             examples,
-            button("Open…", lambda: self.when_saved(self._open)),
+            button("Open…", lambda: self.when_saved(self._open), key="Ctrl+O"),
             button("Start from an earlier result…", self._start_from),
-            button("Save", self._save),
+            button("Save", self._save, key="Ctrl+S"),
             button("Save as…", self._save_as),
         ]
 
-    def _build_form(self) -> None:
-        area = self.tabs.currentWidget()
+    def _build_form(self, focus: Place = ()) -> None:
+        """The focus stays on the field that had it, unless `focus` names another."""
+        area, focused = self.tabs.currentWidget(), self.focusWidget()
+        focus = focus or next((at for at, it in self._widgets.items() if it is focused), ())
+        self._widgets = {}
         if isinstance(area, QScrollArea):
             try:
                 forms = Forms(self.text.toPlainText(), self._change, self._set_aside)
-                form = getattr(forms, _FORMS[self.tabs.currentIndex()])()
+                form, self._widgets = (
+                    getattr(forms, _FORMS[self.tabs.currentIndex()])(),
+                    forms.widgets,
+                )
             except InputError:
                 form = holding(column(label("Mend the mistake in the Text tab first."), None))
             scrolled = area.verticalScrollBar().value()
+            if area.isAncestorOf(focused):
+                self.tabs.setFocus()
             if old := area.takeWidget():  # One of its own buttons may be what called this.
                 old.setParent(self)
                 old.deleteLater()
             area.setWidget(form)
             area.verticalScrollBar().setValue(scrolled)
+            chain_focus(self.tabs, form)
+            self._focus(focus)
+        self._mark_mistakes()
 
-    def _change(self, edit: Callable[[str], str], reshapes: bool) -> None:
+    def _widget_at(self, place: Place) -> QWidget | None:
+        """The place's own control, or else the first of its row or table."""
+        within = (it for at, it in self._widgets.items() if place and at[: len(place)] == place)
+        return self._widgets.get(place) or next(within, None)
+
+    def _focus(self, place: Place) -> bool:
+        widget, area = self._widget_at(place), self.tabs.currentWidget()
+        if widget and isinstance(area, QScrollArea):
+            takes_keys = widget.focusPolicy() != Qt.FocusPolicy.NoFocus
+            (widget if takes_keys else widget.findChildren(QWidget)[0]).setFocus()
+            QTimer.singleShot(0, widget, lambda: area.ensureWidgetVisible(widget))
+        return widget is not None
+
+    def _mark_mistakes(self) -> None:
+        for_form = self.tabs.currentWidget() is not self.text
+        texts, places = (
+            [in_words(m, for_form) for m in self._messages],
+            [*map(place_of, self._messages)],
+        )
+        self.mistakes.show_texts(texts)
+        wrong = {self._widget_at(place): text for place, text in zip(places, texts, strict=True)}
+        for widget in self._widgets.values():
+            restyle(widget, "wrong", "yes" if widget in wrong else None)
+            widget.setAccessibleDescription(wrong.get(widget, ""))
+        for index, name in enumerate([*_FORMS, "text"]):
+            self.tabs.setTabText(index, name.capitalize() + " ✕" * (index in map(_tab_of, places)))
+
+    def _go_to_mistake(self, index: int) -> None:
+        if index >= len(self._messages):
+            return
+        message = self._messages[index]
+        self.tabs.setCurrentIndex(_tab_of(place := place_of(message)))
+        if not self._focus(place):
+            self.tabs.setCurrentWidget(self.text)
+            self.text.setFocus()
+            document = self.text.document()
+            if line := re.search(r"line (\d+)", message):
+                self.text.setTextCursor(QTextCursor(document.findBlockByNumber(int(line[1]) - 1)))
+            elif key := re.search(r'key "(.+?)"', message):
+                self.text.moveCursor(QTextCursor.MoveOperation.Start)
+                self.text.find(key[1])
+
+    def _change(self, edit: Callable[[str], str], focus: Place | None) -> None:
         with dialogs.explaining(self):
             text, cursor = edit(self.text.toPlainText()), self.text.textCursor()
-            cursor.select(QTextCursor.SelectionType.Document)
-            cursor.insertText(text)  # Unlike setPlainText, this can be undone.
-            if reshapes:
-                self._build_form()
+            if text != self.text.toPlainText():
+                cursor.select(QTextCursor.SelectionType.Document)
+                cursor.insertText(text)  # Unlike setPlainText, this can be undone.
+            if focus is not None:
+                self._build_form(focus)
 
     def _undo(self) -> None:
         self.text.undo()
         self._build_form()
-
-    def _in_form_words(self, message: str) -> str:
-        """The file's words are for the Text tab; a form has captions, and no quotes."""
-        message = re.sub(
-            r"^(?=(is|has|lacks|needs) )", "The protocol ", message.removeprefix("\0: ")
-        )
-        if self.tabs.currentWidget() is not self.text:
-            message = message.replace("[metabolics]", "[cart]").replace(", without quotes", "")
-            message = re.sub(r"^\[(\w+)\]", r"\1", message)
-            message = re.sub(r"(?<=: )\w+(?= must| cannot)", lambda key: caption(key[0]), message)
-            message = re.sub(
-                r'lacks the key "(\w+)"', lambda key: f"needs {caption(key[1])}", message
-            )
-        return message[0].upper() + message[1:]
 
     def _show_hint(self, _: QWidget | None, focused: QWidget | None) -> None:
         self.hint.setText(focused.toolTip() if focused and self.tabs.isAncestorOf(focused) else "")
@@ -199,6 +250,8 @@ class EditorPage(QWidget):
             self.validate()  # The last keystroke may not have been checked yet.
             if self.protocol:
                 action(self.protocol)
+            else:
+                self._go_to_mistake(0)
 
         return act
 
@@ -217,7 +270,7 @@ class EditorPage(QWidget):
 
     def _start_from(self) -> None:
         if path := dialogs.pick_file(self, "Start from the result of", dialogs.SESSIONS):
-            self._change(lambda text: starting_from(text, read_session(path)), True)
+            self._change(lambda text: starting_from(text, read_session(path)), ())
 
     def _save(self) -> bool:
         return self._write(self.path) if self.path else self._save_as()
@@ -233,6 +286,18 @@ class EditorPage(QWidget):
             self.validate()
             return True
         return False
+
+
+def _scrolling() -> QScrollArea:
+    area = QScrollArea(widgetResizable=True)
+    area.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+    return area
+
+
+def _tab_of(place: Place) -> int:
+    """The Text tab takes what no form shows."""
+    shown = (index for index, tables in enumerate(TABS.values()) if place and place[0] in tables)
+    return next(shown, len(TABS))
 
 
 def _advice(protocol: Protocol) -> str:

@@ -1,20 +1,24 @@
 """Replay's own tabs: the costs estimated anew, and several sessions over one another."""
 
+import copy
 from pathlib import Path
 
 import numpy as np
-from PySide6.QtWidgets import QComboBox, QDoubleSpinBox, QWidget
+from PySide6.QtCore import QTimer
+from PySide6.QtWidgets import QComboBox, QLineEdit, QWidget
 
 from app.gui import dialogs, theme
 from app.gui.dashboard.live_plots import ByCondition, numbers
 from app.gui.dashboard.plot import Plot
-from app.gui.widgets import Table, button, column, label, literal, row
+from app.gui.widgets import Table, button, column, label, literal, restyle, row
 from app.wording import condition_name, cost_text, percent_text
+from devices import InputError
 from protocols import read_session
 from protocols.analysis.blinding import HIDDEN, is_blinded
 from protocols.analysis.series import optimization_series
 from protocols.analysis.validation import validate
 from protocols.estimation.costs import Estimator
+from protocols.file import typed
 from protocols.record import Record
 from protocols.record.events import Condition, Status
 from protocols.session.verify import reestimate
@@ -24,44 +28,62 @@ class ReestimateTab(QWidget):
     def __init__(self, record: Record) -> None:
         super().__init__()
         self._record, own = record, Estimator.of(record.protocol)
-        self.kind, self.tau, self.window_s = QComboBox(), _seconds(0.1), _seconds(0)
+        self.kind = QComboBox()
         self.kind.addItems(["first-order", "joint", "mean"])
         self.kind.setCurrentText(own.kind)
-        self.tau.setValue(own.tau_s)
-        self.window_s.setValue(own.window_s or 0)
-        self.window_s.setSpecialValueText("default")
+        self.kind.currentIndexChanged.connect(self._estimate)
+        self.tau = QLineEdit(f"{own.tau_s:g}")
+        self.window_s = QLineEdit(f"{own.window_s:g}" if own.window_s else "")
+        self.window_s.setPlaceholderText("default")
         self.window_s.setToolTip("A fit takes a condition's first seconds; a mean takes its last.")
+        self._typing = QTimer(self, singleShot=True, interval=400)
+        self._typing.timeout.connect(self._estimate)
+        for edit in self.tau, self.window_s:
+            edit.setMaximumWidth(80)
+            edit.textEdited.connect(lambda: self._typing.start())
+        self.headline = label(wrap=True)
         self.table = Table(["No.", "Condition", "Logged", "Anew", "Change"], [42, 0, 105, 105, 75])
-        self._plot = ByCondition("Logged (rings) and anew", record.protocol.cost.units)
+        self._plot = ByCondition("Cost", record.protocol.cost.units)
         self._dots = self._plot.dots(theme.GREY, 10, hollow=True), self._plot.dots(theme.BLUE, 7)
         self._plot.span(len(record.conditions))
-        settings = row(label("Estimator"), self.kind, label("Tau"), self.tau, label("Window"))
+        settings = row(
+            label("Estimator"), self.kind, label("Tau (s)"), self.tau, label("Window (s)")
+        )
         settings.addLayout(row(self.window_s, None, label("The file is not changed.", "quiet")), 1)
-        self.setLayout(column(settings, (row((self.table, 6), (self._plot, 5)), 1)))
-        for changed in (
-            self.kind.currentIndexChanged,
-            self.tau.valueChanged,
-            self.window_s.valueChanged,
-        ):
-            changed.connect(self._estimate)
+        self.setLayout(column(settings, self.headline, (row((self.table, 6), (self._plot, 5)), 1)))
 
     def showEvent(self, _: object) -> None:
         self._estimate()
 
     def _estimate(self) -> None:
-        chosen = Estimator(self.kind.currentText(), self.tau.value(), self.window_s.value() or None)
-        logged, anew = self._record.conditions, reestimate(self._record, chosen)
-        pairs = zip(logged, anew, strict=True)
+        try:
+            tau_s = _seconds("Tau", self.tau)
+            window_s = _seconds("Window", self.window_s) if self.window_s.text().strip() else None
+        except InputError as error:
+            self.headline.setText(f"✕ {error}")
+            restyle(self.headline, "role", "bad")
+            return
+        chosen, record = Estimator(self.kind.currentText(), tau_s, window_s), self._record
+        again = copy.copy(record)
+        again.conditions = reestimate(record, chosen)
+        was, now = (str(validate(each) or "no validation") for each in (record, again))
+        self.headline.setText(f"Logged: {was}\nAnew: {now}")
+        restyle(self.headline, "role", "")
+        pairs = zip(record.conditions, again.conditions, strict=True)
         self.table.fill_rows([_compared(a, b) for a, b in pairs if a.status is Status.MEASURED])
-        for item, rows in zip(self._dots, (logged, anew), strict=True):
-            measured = [row for row in rows if row.status is Status.MEASURED]
+        for item, each in zip(self._dots, (record, again), strict=True):
+            measured = [row for row in each.conditions if row.status is Status.MEASURED]
             item.setData(numbers(measured), np.array([row.cost for row in measured]))
 
 
-def _seconds(least: float) -> QDoubleSpinBox:
-    box = QDoubleSpinBox(minimum=least, maximum=3600, decimals=1, suffix=" s")
-    box.setKeyboardTracking(False)
-    return box
+def _seconds(name: str, edit: QLineEdit) -> float:
+    try:
+        seconds = typed.number(edit.text())
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    if not 0.1 <= seconds <= 3600:
+        raise InputError(f"{name} must be from 0.1 to 3600 s.")
+    return seconds
 
 
 def _compared(logged: Condition, anew: Condition) -> list[str]:

@@ -48,7 +48,7 @@ def test_the_editor_checks_as_you_type_and_saves_with_the_comments(editor, tmp_p
     click(editor, "Add a phase")
     click(editor, "↑")
     open_tab(editor, "Session")
-    choose(box_showing(editor, "as-cma"), "cma")
+    choose(box_showing(editor, "Adaptive timing (as-cma)"), "Fixed timing (cma)")
     type_into(editor, "participant.id", "007")
     monkeypatch.setattr(dialogs, "pick_new_file", lambda *_: tmp_path / "p.toml")
     click(editor, "Save")
@@ -178,8 +178,9 @@ def test_replay_reestimates_and_overlays(window, tmp_path):
     rows = page.reestimate.table.rows()
     assert len(rows) == sum(row.status is Status.MEASURED for row in page.record.conditions)
     assert all(row[2] == row[3] for row in rows)
-    page.reestimate.tau.setValue(20)
-    assert any(row[2] != row[3] for row in page.reestimate.table.rows())
+    page.reestimate.tau.selectAll()
+    QTest.keyClicks(page.reestimate.tau, "20")
+    until(lambda: any(row[2] != row[3] for row in page.reestimate.table.rows()))
 
 
 def test_a_file_that_is_no_session_gets_a_message(window, tmp_path):

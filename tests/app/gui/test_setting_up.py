@@ -1,0 +1,115 @@
+import pytest
+from PySide6.QtCore import QLocale, Qt
+from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QApplication, QWidget
+from typer.testing import CliRunner
+
+from app import wording
+from app.cli import app
+from optimizers import STRATEGIES
+from protocols.file.text import parse_toml
+from tests.app.operating import choose, click, press, type_into, until, words
+from tests.sessions import ROOT, text_of
+
+EXAMPLE = ROOT / "data/example.h5"
+
+
+@pytest.fixture
+def editor(window):
+    window.activateWindow()
+    window.edit()
+    until(window.isActiveWindow)
+    return window.editor
+
+
+def named(parent, name):
+    return next(w for w in parent.findChildren(QWidget, name) if w.isVisible())
+
+
+def focused():
+    return QApplication.focusWidget().objectName()
+
+
+@pytest.mark.parametrize("locale", ["de_DE", "en_US"])
+def test_replays_tau_takes_either_mark_and_moves_the_headline(window, locale):
+    window.setLocale(QLocale(locale))
+    window.replay(EXAMPLE)
+    tab = window.page.reestimate
+    window.page.dashboard.tabs.setCurrentWidget(tab)
+    logged, anew = (line.partition(": ")[2] for line in tab.headline.text().split("\n"))
+    assert logged == anew != "no validation"
+    printed = CliRunner().invoke(app, ["replay", str(EXAMPLE), "--tau-s", "35,5"]).output
+    for mark in ".,":
+        tab.tau.selectAll()
+        QTest.keyClicks(tab.tau, "1.000,5")
+        until(lambda: "one decimal mark" in words(tab))
+        tab.tau.selectAll()
+        QTest.keyClicks(tab.tau, f"35{mark}5")
+        until(lambda: "Anew: -" in words(tab))
+        assert words(tab).count(logged) == 1
+        assert all(f"{row[2]:16}{row[3]}" in printed for row in tab.table.rows())
+
+
+def test_a_packet_takes_a_decimal_comma(editor):
+    editor.text.setPlainText(text_of(controller={"kind": "udp"}))
+    editor.tabs.setCurrentIndex(2)
+    type_into(editor, "controller.stop_packet", "0,5; 0, 1.5")
+    assert parse_toml(editor.text.toPlainText())["controller"]["stop_packet"] == [0.5, 0, 1.5]
+    type_into(editor, "controller.stop_packet", "0,0,5")
+    until(lambda: "semicolons" in words(editor))
+
+
+def test_research_strategies_are_offered_only_on_request(editor):
+    assert all(map(wording.strategy_advice, STRATEGIES))
+    assert named(editor, "optimizer.strategy").count() == 3
+    named(editor, "optimizer.research").click()
+    until(lambda: named(editor, "optimizer.strategy").count() == len(STRATEGIES))
+    choose(named(editor, "optimizer.strategy"), "Wide probes (shamir)")
+    until(lambda: editor.protocol.optimizer.strategy == "shamir")
+    assert "gradient steps" in words(editor)
+    assert focused() == "optimizer.strategy"
+
+
+def test_a_mistake_is_marked_and_its_message_leads_there(editor):
+    editor.text.setPlainText(text_of(peak_torque={"start": 7}))
+    (link,) = until(lambda: editor.mistakes.links)
+    assert editor.tabs.tabText(1) == "Parameters ✕"
+    QTest.mouseClick(link, Qt.MouseButton.LeftButton)
+    assert focused() == "parameter.0.start"
+    marked = [w.objectName() for w in editor.findChildren(QWidget) if w.property("wrong")]
+    assert marked == ["parameter.0.start"]
+    type_into(editor, "parameter.0.start", "0,7")
+    until(lambda: not named(editor, "parameter.0.start").property("wrong"))
+    editor.text.appendPlainText("oops")
+    click(editor, "Dry run")
+    assert editor.text.hasFocus()
+    assert editor.text.textCursor().block().text() == "oops"
+
+
+def test_the_focus_stays_in_the_form_as_it_changes_shape(editor):
+    editor.tabs.setCurrentIndex(1)
+    press("Tab")
+    assert focused() == "parameter.0.name"
+    click(editor, "Add a parameter")
+    assert focused() == "parameter.4.name"
+    for _ in range(8):
+        press("Tab")
+    press("Space")
+    assert focused() == "parameter"
+    assert "new_parameter" not in editor.text.toPlainText()
+    press("Ctrl+Z")
+    assert "new_parameter" in editor.text.toPlainText()
+
+
+def test_a_new_name_carries_through_even_past_another_parameters(editor):
+    editor.tabs.setCurrentIndex(1)
+    type_into(editor, "parameter.3.name", "peak_time")
+    until(lambda: "defined twice" in words(editor))
+    editor.tabs.setCurrentIndex(0)
+    editor.tabs.setCurrentIndex(1)
+    QTest.qWait(1)
+    type_into(editor, "parameter.3.name", "peak_time_end")
+    until(lambda: editor.protocol)
+    assert list(editor.protocol.rules) == ["peak_time + peak_time_end <= 0.65"]
+    assert named(editor, "torque_profile.0.fall_time").text() == "peak_time_end"
+    assert editor.protocol.torque_profiles[0].peak_time == "peak_time"
