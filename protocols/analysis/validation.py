@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from statistics import fmean
 
 from protocols.analysis.baselines import Baselines
-from protocols.analysis.own_tau import Tau, refit
+from protocols.analysis.own_tau import Refit, Tau, refit
 from protocols.file.tables import ValidationPhase
 from protocols.record import Record
 from protocols.record.events import Condition, Kind, Status
@@ -86,8 +86,11 @@ class _Levels:
         return (self.means[label] - self.means[self.reference]) / self.base
 
 
-def validate(record: Record) -> Validation | None:
-    """None until the reference and one other condition are measured. It heeds no blinding."""
+def validate(record: Record, fit_tau: bool = True) -> Validation | None:
+    """None until the reference and one other condition are measured. It heeds no blinding.
+
+    Without `fit_tau`, the record's costs are taken as they stand.
+    """
     baselines = Baselines(record)
     rows = [baselines.comparable(row) for row in validated_rows(record)]
     groups = _by_setting(record, rows)
@@ -100,7 +103,8 @@ def validate(record: Record) -> Validation | None:
     )
     if reference not in groups:
         return None
-    standing, own = baselines.standing_on(rows[0].day), refit(record, rows[0].day)
+    standing = baselines.standing_on(rows[0].day)
+    own = refit(record, rows[0].day) if fit_tau else Refit(None, record, record, record)
     fitted, quicker, slower = (
         _Levels.of(each, groups, reference, standing.is_trusted)
         for each in (own.record, own.quicker, own.slower)

@@ -66,8 +66,10 @@ class ReestimateTab(QWidget):
         chosen, record = Estimator(self.kind.currentText(), tau_s, window_s), self._record
         again = copy.copy(record)
         again.conditions = reestimate(record, chosen)
-        was, now = (str(validate(each) or "no validation") for each in (record, again))
-        self.headline.setText(f"Logged: {was}\nAnew: {now}")
+        was, now = validate(record), validate(again, fit_tau=False)
+        own = f", with the fitted tau of {was.tau.seconds:.0f} s" if was and was.tau else ""
+        lines = f"Reported{own}: {was or 'no validation'}", f"Anew: {now or 'no validation'}"
+        self.headline.setText("\n".join(lines))
         restyle(self.headline, "role", "")
         pairs = zip(record.conditions, again.conditions, strict=True)
         self.table.fill_rows([_compared(a, b) for a, b in pairs if a.status is Status.MEASURED])

@@ -7,6 +7,7 @@ from typer.testing import CliRunner
 from app import wording
 from app.cli import app
 from optimizers import STRATEGIES
+from protocols.analysis.validation import validate
 from protocols.file.text import parse_toml
 from tests.app.operating import choose, click, press, type_into, until, words
 from tests.sessions import ROOT, text_of
@@ -36,8 +37,8 @@ def test_replays_tau_takes_either_mark_and_moves_the_headline(window, locale):
     window.replay(EXAMPLE)
     tab = window.page.reestimate
     window.page.dashboard.tabs.setCurrentWidget(tab)
-    logged, anew = (line.partition(": ")[2] for line in tab.headline.text().split("\n"))
-    assert logged == anew != "no validation"
+    reported, anew = tab.headline.text().split("\n")
+    assert reported.endswith(str(validate(window.page.record)))
     printed = CliRunner().invoke(app, ["replay", str(EXAMPLE), "--tau-s", "35,5"]).output
     for mark in ".,":
         tab.tau.selectAll()
@@ -46,7 +47,7 @@ def test_replays_tau_takes_either_mark_and_moves_the_headline(window, locale):
         tab.tau.selectAll()
         QTest.keyClicks(tab.tau, f"35{mark}5")
         until(lambda: "Anew: -" in words(tab))
-        assert words(tab).count(logged) == 1
+        assert (reported in words(tab), anew in words(tab)) == (True, False)
         assert all(f"{row[2]:16}{row[3]}" in printed for row in tab.table.rows())
 
 
