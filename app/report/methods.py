@@ -66,6 +66,8 @@ def _optimization(record: Record) -> Iterator[str]:
     versions = ", ".join(dict.fromkeys(visit.software for visit in record.visits))
     if not rows:
         yield f"The session ran with ExoLoop {versions}. No optimization condition was measured."
+        if given := record.given:
+            yield f"The recommendation was taken from {given.optimum_from or 'the protocol'}."
         return
     name, days = protocol.optimizer.strategy, len({row.day for row in rows})
     options = json.loads(record.checkpoint.state)["options"] if record.checkpoint else {}

@@ -41,6 +41,8 @@ class Lab:
         data["optimizer"] = protocol.optimizer.model_dump(include={"cost_range"}, exclude_none=True)
         if "phase" in data:  # What follows the optimization cannot change its result.
             kinds = [phase.kind for phase in protocol.phases]
+            if "optimization" not in kinds:
+                raise InputError("That protocol has no optimization phase to study.")
             del data["phase"][kinds.index("optimization") + 1 :]
         # The thresholds are set by one optimum, so it must stand still.
         simulation = data["simulation"] = data.get("simulation", {}) | {"drift": 0.0}

@@ -54,7 +54,7 @@ def summary(record: Record, unblind: bool = False) -> dict[str, Any]:
             for kind in (RemarkKind.FAULT, RemarkKind.WARNING, RemarkKind.NOTE)
         },
     }
-    return {key: _without_nan(value) for key, value in facts.items()}
+    return {key: without_nan(value) for key, value in facts.items()}
 
 
 def expected_minutes(protocol: Protocol) -> tuple[float, float]:
@@ -91,9 +91,9 @@ def clock_text(seconds: float) -> str:
     )
 
 
-def _without_nan(value: Any) -> Any:
+def without_nan(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: _without_nan(item) for key, item in value.items()}
+        return {key: without_nan(item) for key, item in value.items()}
     if isinstance(value, list):
-        return [_without_nan(item) for item in value]
+        return [without_nan(item) for item in value]
     return None if isinstance(value, float) and math.isnan(value) else value

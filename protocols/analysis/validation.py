@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import fmean
 
 from protocols.analysis.baselines import Baselines
@@ -46,6 +46,24 @@ class Validation:
     why_gross: str = ""
     tau: Tau | None = None
     standing_cost: float = math.nan
+
+    def in_gross(self) -> "Validation":
+        """The same changes, as shares of the reference's whole cost."""
+        if not self.net:
+            return self
+        share = abs(1 - self.standing_cost / self.reference_cost)
+        gross = {
+            c.label: replace(c, percent=share * c.percent, low=share * c.low, high=share * c.high)
+            for c in self.contrasts
+        }
+        return replace(
+            self,
+            net=False,
+            contrasts=list(gross.values()),
+            headline=self.headline and gross[self.headline.label],
+            why_gross="gross cost was asked for",
+            standing_cost=math.nan,
+        )
 
     def __str__(self) -> str:
         if self.headline is None:

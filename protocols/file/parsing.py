@@ -291,38 +291,58 @@ def _phases(
         elif phase := mistakes.table(tables.PHASES[kind], row, where, "phase", index):
             phases.append(phase)
             if isinstance(phase, tables.ValidationPhase) and parameters:
-                _check_generic(phase.generic, where, index, parameters, rules, mistakes)
+                for key in ["generic", "optimum"] if phase.optimum else ["generic"]:
+                    place = "phase", index, key
+                    _check_setting(getattr(phase, key), where, place, parameters, rules, mistakes)
     if set(kinds) <= set(tables.PHASES):
-        if kinds.count("optimization") != 1 or kinds.count("validation") > 1:
+        if kinds.count("optimization") > 1 or kinds.count("validation") > 1:
             mistakes.add(
-                'needs one [[phase]] of kind "optimization", and at most one "validation".', "phase"
+                'can have only one [[phase]] of kind "optimization", and one "validation".', "phase"
             )
-        elif "validation" in kinds[: kinds.index("optimization")]:
+        elif "optimization" in kinds and "validation" in kinds[: kinds.index("optimization")]:
             mistakes.add(
                 "the validation phase must come after the optimization phase.",
                 "phase",
                 kinds.index("validation"),
                 "kind",
             )
+        for phase in phases:
+            if isinstance(phase, tables.ValidationPhase):
+                _check_origin(phase, kinds, mistakes)
     return phases
 
 
-def _check_generic(
-    generic: dict[str, float],
+def _check_origin(phase: tables.ValidationPhase, kinds: list[str], mistakes: Mistakes) -> None:
+    """What is validated is either found in this session or given."""
+    place = "phase", kinds.index("validation")
+    if "optimization" in kinds:
+        if phase.optimum:
+            text = "the validation is given an optimum, but a phase optimizes too. Remove one."
+            mistakes.add(text, *place, "optimum")
+    elif not phase.optimum:
+        text = 'needs a [[phase]] of kind "optimization", or else the validation needs an optimum.'
+        mistakes.add(text, "phase")
+    elif "generation-means" in phase.conditions:
+        text = 'with no optimization phase, there are no "generation-means" to validate.'
+        mistakes.add(text, *place, "conditions")
+
+
+def _check_setting(
+    values: dict[str, float],
     where: str,
-    phase: int,
+    place: tuple[str, int, str],
     parameters: list[tables.Parameter],
     rules: dict[str, Constraint],
     mistakes: Mistakes,
 ) -> None:
-    names, place = [p.name for p in parameters], ("phase", phase, "generic")
-    for name in [name for name in generic if name not in names]:
-        mistakes.unknown(f"{where}: generic", name, names, *place)
-    x = np.array([generic.get(p.name, p.start) for p in parameters])
+    names, where = [p.name for p in parameters], f"{where}: {place[-1]}"
+    for name in [name for name in values if name not in names]:
+        mistakes.unknown(where, name, names, *place)
+    for name in [name for name in names if name not in values and place[-1] == "optimum"]:
+        mistakes.add(f'{where} lacks "{name}".', *place)
+    x = np.array([values.get(p.name, p.start) for p in parameters])
     for p, value in zip(parameters, x, strict=True):
         if not p.min <= value <= p.max:
-            mistakes.add(
-                f'{where}: generic puts "{p.name}" outside {p.min:g} to {p.max:g}.', *place
-            )
+            mistakes.add(f'{where} puts "{p.name}" outside {p.min:g} to {p.max:g}.', *place)
     for index in space_of(parameters, list(rules.values())).broken_constraints(x):
-        mistakes.add(f'{where}: generic breaks the constraint "{list(rules)[index]}".', *place)
+        mistakes.add(f'{where} breaks the constraint "{list(rules)[index]}".', *place)

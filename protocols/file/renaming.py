@@ -40,9 +40,10 @@ def mention_changes(text: str, old: str, new: str) -> dict[Place, Any]:
             if row.get(key) == old:
                 change(("torque_profile", index, key), old, new)
     for index, row in _rows(data, "phase"):
-        if isinstance(generic := row.get("generic"), dict):
-            moved = {new if key == old else key: value for key, value in generic.items()}
-            change(("phase", index, "generic"), generic, moved)
+        for key in "generic", "optimum":
+            if isinstance(setting := row.get(key), dict):
+                moved = {new if own == old else own: value for own, value in setting.items()}
+                change(("phase", index, key), setting, moved)
     controller = data.get("controller")
     for key, value in controller.items() if isinstance(controller, dict) else ():
         if isinstance(value, list):

@@ -119,6 +119,11 @@ def _values(data: dict[str, Any]) -> Iterator[tuple[Place, Any]]:
                     yield (*place, key), meant
 
 
+def with_types(model: type[BaseModel], table: dict[str, Any]) -> dict[str, Any]:
+    """The same mending, for a table that is no part of a protocol."""
+    return table | {str(key): meant for (key,), meant in _retyped(model, (), table)}
+
+
 def _retyped(
     model: type[BaseModel], place: Place, table: dict[str, Any]
 ) -> Iterator[tuple[Place, Any]]:

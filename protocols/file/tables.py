@@ -173,11 +173,15 @@ class OptimizationPhase(Table):
 
 
 class ValidationPhase(Table):
+    """`optimum` stands in for an optimization phase; `optimum_from` says where it was found."""
+
     kind: Literal["validation"]
     conditions: list[Literal["optimum", "generation-means", "generic", "zero-torque"]] = Field(
         ["zero-torque", "optimum"], min_length=2
     )
     generic: dict[str, float] = Field(default_factory=dict)
+    optimum: dict[str, float] = Field(default_factory=dict)
+    optimum_from: str = Field("", max_length=400)
     minutes: Minutes = 3.0
     order: Literal["double-reversal", "random"] = "double-reversal"
     repeats: int = Field(2, ge=2, le=20)

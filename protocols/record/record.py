@@ -12,6 +12,7 @@ from optimizers import NoiseCurve
 from optimizers.arrays import Vector
 from protocols.file.parsing import parse_protocol
 from protocols.file.protocol import Protocol
+from protocols.file.tables import ValidationPhase
 from protocols.record.events import (
     Breath,
     Checkpoint,
@@ -37,7 +38,7 @@ BREATH_ROW = np.dtype(
     [(f.name, {"condition": "i4", "used": "?"}.get(f.name, "f8")) for f in fields(Breath)]
 )
 # Settings that differ by less than this share of every range feel the same.
-_SAME_SHARE = 0.0099
+SAME_SHARE = 0.0099
 _TOLERATED = ((Kind.OPTIMIZATION, Status.MEASURED), (Kind.WARM_UP, Status.DONE))
 
 
@@ -76,15 +77,23 @@ class Record:
         return self._breaths[: self._breath_count]
 
     @property
+    def given(self) -> ValidationPhase | None:
+        """The validation, if it is of an earlier session's optimum."""
+        phases = self.protocol.phases
+        return next((p for p in phases if isinstance(p, ValidationPhase) and p.optimum), None)
+
+    @property
     def optimum(self) -> tuple[float, ...]:
-        """The strategy's best setting, whatever the participant made of it."""
+        """The strategy's best setting, or the given one, whatever the participant made of it."""
+        if phase := self.given:
+            return self.protocol.setting(phase.optimum)
         latest = self.checkpoint or (self.generations[-1] if self.generations else None)
         return latest.recommendation if latest else self.protocol.start
 
     @property
     def recommendation(self) -> tuple[float, ...]:
         """The optimum; if that was rejected, the nearest setting that was walked to its end."""
-        if not self.is_rejected(best := self.optimum):
+        if not self.is_rejected(best := self.optimum) or self.given:
             return best
         rejections, span = self.rejections, self.protocol.space.span
         walked = [
@@ -117,7 +126,7 @@ class Record:
     def is_same(self, a: Sequence[float] | None, b: Sequence[float] | None) -> bool:
         if a is None or b is None:
             return a is b
-        return bool((abs(np.subtract(a, b)) <= _SAME_SHARE * self.protocol.space.span).all())
+        return bool((abs(np.subtract(a, b)) <= SAME_SHARE * self.protocol.space.span).all())
 
     def is_rejected(self, setting: Sequence[float] | None) -> bool:
         return any(self.is_same(setting, row.parameters) for row in self.rejections)

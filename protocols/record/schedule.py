@@ -103,7 +103,8 @@ def budget_used(record: Record) -> float:
 def is_optimizing(record: Record) -> bool:
     """Whether any optimization is still to come."""
     early = record.ended_early and record.ended_early.budget == record.protocol.optimizer.budget
-    return not early and budget_used(record) < 1
+    is_planned = any(isinstance(phase, OptimizationPhase) for phase in record.protocol.phases)
+    return is_planned and not early and budget_used(record) < 1
 
 
 def validation_order(record: Record, phase: ValidationPhase) -> list[tuple[str, Values | None]]:
@@ -130,7 +131,7 @@ def validation_order(record: Record, phase: ValidationPhase) -> list[tuple[str, 
 def current_rows(record: Record, phase: int) -> list[Condition]:
     """A phase's rows that still count. Baselines are of the day; validation is of the optimum."""
     rows, kinds = record.conditions, [p.kind for p in record.protocol.phases]
-    if phase > kinds.index("optimization"):
+    if "optimization" in kinds[:phase]:
         learned = (
             r.index for r in reversed(rows) if r.kind is Kind.OPTIMIZATION and _is_over(rows, r)
         )

@@ -86,7 +86,7 @@ def _candidates(record: Record) -> Iterator[str]:
         if strategy.generation > number and number in generations:
             what = f"The recommendation of generation {number + 1}"
             yield from _compare(record, what, generations[number].recommendation, strategy.best)
-        if checkpoint and checkpoint.learned == learner.learned:
+        if checkpoint and checkpoint.learned == learner.learned and not record.given:
             learner.ask(checkpoint.time_s)
             yield from _compare(record, "The recommendation", record.optimum, strategy.best)
 

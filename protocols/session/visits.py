@@ -78,13 +78,6 @@ def _changed(record: Record, path: Path, changes: Changes, new_day: bool) -> Pro
     last, stored = record.visits[-1], record.protocol
     text, name, folder = last.protocol, path.name, path.parent / last.folder
     edits: dict[Place, Any] = budget_changes(changes.budget_min, changes.budget_generations)
-    given: dict[Place, Any] = {
-        ("controller", "port"): _port(changes.controller_port, stored.controller),
-        ("metabolics", "host"): changes.cart_host,
-        ("metabolics", "port"): _port(changes.cart_port, stored.metabolics),
-        ("participant", "mass_kg"): changes.mass_kg,
-        ("participant", "standing_w_kg"): changes.standing_w_kg,
-    }
     if changes.protocol is not None:
         source = Path(changes.protocol)
         text, name, folder = keep_backslashes(protocol_text(source)), source.name, source.parent
@@ -95,11 +88,23 @@ def _changed(record: Record, path: Path, changes: Changes, new_day: bool) -> Pro
         edits["optimizer", "seed"] = stored.optimizer.seed  # It may have been an override.
     elif new_day:
         edits["participant", "standing_w_kg"] = None  # That was another day's.
-    text = edited(text, edits | {place: v for place, v in given.items() if v is not None})
+    text = edited(text, edits | facts_of_the_day(changes, stored))
     protocol = parse_protocol(text, name, folder, NoiseCurve(**last.noise), not record.simulated)
     if differences := _differences(record, protocol):
         raise InputError(*(f"{name}: {what} Start a new session for that." for what in differences))
     return protocol
+
+
+def facts_of_the_day(changes: Changes, protocol: Protocol) -> dict[Place, Any]:
+    """The ports, mass and standing cost that were given, as edits to the protocol."""
+    facts: dict[Place, Any] = {
+        ("controller", "port"): _port(changes.controller_port, protocol.controller),
+        ("metabolics", "host"): changes.cart_host,
+        ("metabolics", "port"): _port(changes.cart_port, protocol.metabolics),
+        ("participant", "mass_kg"): changes.mass_kg,
+        ("participant", "standing_w_kg"): changes.standing_w_kg,
+    }
+    return {place: value for place, value in facts.items() if value is not None}
 
 
 def _port(given: str | None, link: object) -> str | int | None:
@@ -123,7 +128,7 @@ def _differences(record: Record, new: Protocol) -> list[str]:
 
     def validation(protocol: Protocol) -> list[object]:
         phases = [phase for phase in protocol.phases if isinstance(phase, ValidationPhase)]
-        return [(phase.conditions, phase.generic, phase.order) for phase in phases]
+        return [(phase.conditions, phase.generic, phase.optimum, phase.order) for phase in phases]
 
     old = record.protocol
     kinds = [phase.kind for phase in old.phases]

@@ -56,9 +56,9 @@ def export_session(found: Found, folder: Path, unblind: bool = False) -> list[Pa
         for name, table in everything.items():
             flat = _flat(table, record.protocol.names)
             rows = list(zip(*(values.tolist() for values in flat.values()), strict=True))
-            _write_csv(files[name], list(flat), rows, is_ascii=str(rows).isascii())
+            write_csv(files[name], list(flat), rows, is_ascii=str(rows).isascii())
         channels, count = _telemetry_shape(telemetry())
-        _write_csv(
+        write_csv(
             files["telemetry"], channels, _telemetry_rows(telemetry(), channels), is_ascii=True
         )
         fits = count * len(channels) <= _MOST_MAT_VALUES
@@ -147,9 +147,7 @@ def _flat(table: Table, names: Sequence[str]) -> dict[str, np.ndarray]:
     return flat
 
 
-def _write_csv(
-    path: Path, header: list[str], rows: Iterable[Sequence[Any]], is_ascii: bool
-) -> None:
+def write_csv(path: Path, header: list[str], rows: Iterable[Sequence[Any]], is_ascii: bool) -> None:
     # Excel reads UTF-8 only after a byte-order mark, which other programs are better off without.
     encoding = "utf-8" if is_ascii else "utf-8-sig"
     with disk.patiently(lambda: path.open("w", encoding=encoding, newline="")) as file:

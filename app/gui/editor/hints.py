@@ -47,6 +47,8 @@ HINTS = {
     "settle_s": "Walking after a rest that is not measured.",
     "conditions": "What to compare. Changes are relative to zero torque.",
     "generic": "The generic setting, such as: peak_torque = 0.5. Empty is the start.",
+    "optimum": "Only where no phase optimizes: an earlier session's recommendation, to validate.",
+    "optimum_from": "Where that recommendation came from, for the report.",
     "order": "double-reversal is ABCCBA, which cancels a steady drift.",
     "blinded": "Hide the validation's conditions and costs until the session is complete.",
     "noise": "Scales the simulated breaths' noise.",
