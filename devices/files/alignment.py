@@ -37,14 +37,15 @@ def align(
     notes = _check_headings(table, delimiter, named)
     cut = _cut_rows(table, unended) if delimiter else set()
     slipped = sorted((_split_rows(table, delimiter) - cut) | _slipped_rows(table))
-    if slipped and not (live and len(slipped) < len(table.rows)):
+    bad = sorted({*cut, *slipped})
+    if slipped and not (live and len(bad) < len(table.rows)):
         row = table.rows[slipped[0]]
         raise InputError(
             f"row {table.row_numbers[slipped[0]]} has {filled_width(row)} cells where "
             f"{_usual_width(table)} are expected, {_UNMATCHED}. Mend or delete that row"
             + (", or export with tabs or semicolons." if delimiter in (",", " ") else ".")
         )
-    if bad := sorted({*cut, *slipped}):
+    if bad:
         first = table.row_numbers[bad[0]]
         notes.append(f"Left out {len(bad)} row(s) that are not whole, from row {first}.")
         table.drop(set(bad))

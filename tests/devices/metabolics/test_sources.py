@@ -60,6 +60,11 @@ def test_each_breath_of_a_changing_file_comes_once(versions, new):
     assert [vo2(breaths.take((HEAD + rows).encode(), "live")) for rows in versions] == new
 
 
+def test_a_watched_file_without_one_whole_row_says_so():
+    with pytest.raises(InputError, match="row 2 has 4 cells"):
+        NewBreaths({}, {}).take(b"t (s),VO2,VCO2\n3,1393,12290,1231\n8,117\n", "live")
+
+
 def test_rows_written_together_keep_their_spacing():
     readings = NewBreaths({}, {}).take(f"{HEAD}1,900\n4,950\n6,980\n".encode(), "live")
     assert [reading.age_s for reading in readings] == [5, 2, 0]
