@@ -102,6 +102,14 @@ class Operator(RuleBasedStateMachine):
         self.trap = trap
         self.wait(seconds)
 
+    @rule(trap=st.sampled_from(TRAPS))
+    def spring_trap(self, trap):
+        """Left to chance, a trap seldom meets a SET while the device is assisting."""
+        self.resume(0.75)
+        self.trap = trap
+        self.command(Command.REDO)
+        self.wait(0.5)
+
     @rule(trouble=st.sampled_from(TROUBLES), seconds=SECONDS, afterwards=SECONDS)
     def suffer(self, trouble, seconds, afterwards):
         self.set_trouble(trouble)
