@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import takewhile
 
 from devices import InputError
 from protocols.analysis.blinding import HIDDEN
@@ -12,7 +13,7 @@ from protocols.file import typed
 from protocols.file.protocol import Protocol
 from protocols.file.tables import Parameter
 from protocols.record import Record
-from protocols.record.events import Condition, Health, Kind, State, Status
+from protocols.record.events import Condition, Health, Kind, LinkChanged, State, Status
 from protocols.record.events import printable as printable
 from protocols.record.schedule import measured_s
 
@@ -172,9 +173,12 @@ def _may_still_pull(record: Record) -> bool:
 
 
 def _has_reconnected(record: Record) -> bool:
-    links = record.links.values()
-    are_up = all(link.health is Health.UP for link in links)
-    return are_up and any(link.time_s > record.state.time_s for link in links)
+    """Whether the fault was a lost link, and all links are back."""
+    if not all(link.health is Health.UP for link in record.links.values()):
+        return False
+    fault = record.state
+    lately = takewhile(lambda entry: entry.time_s >= fault.time_s, reversed(record.entries))
+    return any(isinstance(e, LinkChanged) and e.detail == fault.message for e in lately)
 
 
 def torque_label(protocol: Protocol) -> str:

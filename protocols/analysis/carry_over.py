@@ -11,6 +11,8 @@ SIMULATED_START = (
 
 def starting_from(text: str, earlier: Record) -> str:
     """The protocol with an earlier session's recommendation as its start."""
+    if earlier.is_rejected(earlier.recommendation):
+        raise InputError("That session's result was rejected as uncomfortable. Choose another.")
     theirs = {
         p.name: (p.unit, value)
         for p, value in zip(earlier.protocol.parameters, earlier.recommendation, strict=True)

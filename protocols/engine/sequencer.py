@@ -30,7 +30,7 @@ class Sequencer:
         self._machine, self._record, self._wiring = machine, machine.record, wiring
         self._torque, self._monitor, self._optimizer = torque, monitor, optimizer
         self.attempt: Attempt | None = None
-        self.complete = self._pause_after = self._has_prompted = self._went_unseen = False
+        self.complete = self._pause_after = self._has_begun = self._went_unseen = False
         self.cause_of_end: str | None = None
         self._cleared: Stage | None = None
         self._prompted: Stage | None = None
@@ -82,7 +82,7 @@ class Sequencer:
             self.attempt.send()
             return
         if self._machine.state is State.READY:
-            self._cleared, self._has_prompted = self._prompted, True
+            self._cleared, self._has_begun = self._prompted, True
         self._went_unseen = self._record.upcoming is None and self._machine.state is not State.READY
         self._monitor.restart()
         self._machine.enter(State.CHOOSING)
@@ -119,7 +119,7 @@ class Sequencer:
                 self.close(cause)
 
     def open(self, step: Step) -> Attempt:
-        self.attempt = Attempt(step, self._machine, self._torque)
+        self.attempt, self._has_begun = Attempt(step, self._machine, self._torque), True
         return self.attempt
 
     def abandon(self, status: Status, reason: str) -> None:
@@ -144,9 +144,9 @@ class Sequencer:
             machine.enter(State.ENDED, self._record.state.message)
 
     def _is_confirmed(self) -> bool:
-        """With a real participant and someone to ask, a word beforehand covers one prompt."""
+        """With a real participant and someone to ask, a word beforehand covers only the start."""
         asks = self._wiring.attended and not self._record.simulated
-        return self._wiring.confirmed and not (asks and self._has_prompted)
+        return self._wiring.confirmed and not (asks and self._has_begun)
 
     def _await_links(self) -> None:
         machine, record, problem = self._machine, self._record, self.obstacle()

@@ -2,7 +2,7 @@
 
 import math
 
-from devices import Applied, Held, Report, Stopped
+from devices import Applied, Down, Fault, Held, Report, Stopped
 from protocols.engine.gate import Gate
 from protocols.engine.machine import FaultError, StateMachine
 from protocols.engine.wiring import Wiring
@@ -47,6 +47,8 @@ class TorqueControl:
     def hear(self, report: Report) -> None:
         if isinstance(report, Applied | Stopped) and isinstance(report, Stopped) == (not self.sent):
             self._note(taken=True, confirmed=self._controller.traits.confirms(report))
+        elif isinstance(report, Fault | Down) and self.sent is None:
+            self._note(taken=False)  # Its earlier word that it had stopped no longer holds.
         if isinstance(report, self._awaited):
             self.answer = report
 

@@ -71,6 +71,14 @@ def test_yes_answers_only_the_first_prompt_when_an_operator_is_there(attended, t
     assert (bench.device.values is not None) == torque_starts
 
 
+def test_yes_does_not_start_torque_on_a_participant_who_has_been_resting():
+    rest_first = phases('kind = "rest"; minutes = 0.1', 'kind = "optimization"')
+    bench = Bench(protocol_of(rest_first), simulated=False, confirmed=True)
+    bench.run(15)
+    assert not bench.rows[0].is_open
+    assert (bench.state, bench.device.values) == (State.READY, None)
+
+
 def test_an_optimizer_that_never_answers_is_a_fault_and_torque_goes_off(thinking):
     bench = Bench().started()
     thinking.clear()

@@ -2,7 +2,9 @@
 
 import pytest
 
+from devices import InputError
 from protocols import read_session
+from protocols.analysis.carry_over import starting_from
 from protocols.analysis.validation import validate
 from protocols.engine.commands import Command
 from protocols.record.events import Kind, State, Status
@@ -101,6 +103,7 @@ def test_the_operator_can_ask_for_it_again(tmp_path):
     finish(bench)
     assert was_felt(bench, optimum, since)
     assert validate(bench.record).headline.repeats == 2
+    assert validate(bench.record).headline.repeats == 2
     write_hdf5(tmp_path / "s.h5", bench.record, 1)
     assert read_session(tmp_path / "s.h5").recommendation == optimum
 
@@ -112,3 +115,10 @@ def test_a_trial_rejected_while_settling_still_verifies():
     reject(bench)
     assert (bench.rows[-1].kind, bench.rows[-1].planned_s) == (Kind.OPTIMIZATION, 6)
     assert first_disagreement(bench.record) is None
+
+
+def test_a_rejected_recommendation_does_not_start_the_next_session():
+    bench = bench_of()
+    reject(bench)
+    with pytest.raises(InputError, match="rejected"):
+        starting_from(bench.protocol.text, bench.record)
