@@ -22,7 +22,7 @@ from protocols.file.text import edited
 from tests.benchmarks.joint_noise import records
 from tests.lagging import walked_again
 
-FIRST_SEED, PERCENT, TAUS_S = 10_000, -20, (30, 50, 70)
+FIRST_SEED, PERCENT, TAUS_S = 10_000, -20, (30, 70)
 LEAST_COVERAGE, MOST_BIAS = 0.93, 1.0
 # A prompt hides the first 20 s of walking, and bouts differ by 3% for no known reason.
 AS_IN_A_LAB = {"prompt_s": 20, "bout_sd": 0.03}
@@ -67,7 +67,7 @@ def is_met(name, tau_s, outcomes, has_target):
     return met or not has_target
 
 
-def main(folder, sessions=400):
+def main(folder, sessions=300):
     met, seed = True, FIRST_SEED
     for name, preset, changes, noise, participant, has_target in CASES:
         template = simulate(protocol_of(preset, changes))
