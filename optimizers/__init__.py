@@ -4,5 +4,15 @@ from optimizers.evolution.adaptive_sampling import AdaptiveSampling
 from optimizers.noise import NoiseCurve
 from optimizers.registry import STRATEGIES, create, restore
 from optimizers.strategy import Strategy, Trial
+from optimizers.surrogate.guided.prior import learn_prior
 
-__all__ = ["STRATEGIES", "AdaptiveSampling", "NoiseCurve", "Strategy", "Trial", "create", "restore"]
+__all__ = [
+    "STRATEGIES",
+    "AdaptiveSampling",
+    "NoiseCurve",
+    "Strategy",
+    "Trial",
+    "create",
+    "learn_prior",
+    "restore",
+]

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Iterable, Mapping, Sequence
+from copy import deepcopy
 from difflib import get_close_matches
 from types import MappingProxyType
 from typing import Any
@@ -21,7 +22,7 @@ from optimizers.evolution.shamir import Shamir
 from optimizers.evolution.uh_cma import UhCma
 from optimizers.noise import DEFAULT_NOISE, NoiseCurve
 from optimizers.space import Constraint, Space
-from optimizers.strategy import STATE_VERSION, Problem, Strategy
+from optimizers.strategy import EDITION, STATE_VERSION, Problem, Strategy, whole
 from optimizers.surrogate.bayes import Bayes
 from optimizers.surrogate.guided import Guided
 
@@ -51,12 +52,14 @@ def create(
     seed: int | None = None,
     resolution: Sequence[float | None] | None = None,
     constraints: Sequence[Constraint] = (),
+    edition: int = EDITION,
     **options: Any,
 ) -> Strategy:
     """A strategy that minimises over the bounds, from `start` (by default their middle).
 
     `cost_range` is a rough guess at the lowest and highest cost. Each constraint is a pair
     `(coefficients, limit)`, meaning `coefficients . x <= limit`. `options` are the strategy's own.
+    An earlier `edition` computes what an earlier release did.
     """
     space = Space(lower, upper, resolution, constraints)
     origin = np.full(space.dimension, 0.5)
@@ -71,6 +74,7 @@ def create(
         noise or DEFAULT_NOISE,
         checked_cost_range(cost_range),
         None if seed is None else int(seed),
+        whole("edition", edition, 1, EDITION),
     )
     return _build(name, problem, options)
 
@@ -78,7 +82,7 @@ def create(
 def restore(state: State) -> Strategy:
     """The strategy whose `state()` this is, at the point where it was taken."""
     try:
-        if state["version"] > STATE_VERSION:
+        if state["version"] > STATE_VERSION or state.get("edition", 1) > EDITION:
             raise ValueError("That optimizer state comes from a newer ExoLoop.")
         problem = Problem(
             Space(**state["space"]),
@@ -86,6 +90,7 @@ def restore(state: State) -> Strategy:
             NoiseCurve(**state["noise"]),
             checked_cost_range(state["cost_range"]),
             state["seed"],
+            state.get("edition", 1),
         )
         strategy = _build(state["strategy"], problem, state["options"])
         strategy._resume(state)
@@ -110,6 +115,9 @@ def _build(name: str, problem: Problem, options: State) -> Strategy:
     strategy = STRATEGIES[name](problem, **plain)
     # Defaults are stored too, so that a later change of default cannot alter a saved session.
     strategy._options = known | plain
+    if strategy._options.get("prior") is None:  # Edition 1 had no such option.
+        strategy._options.pop("prior", None)
+    strategy._options = deepcopy(strategy._options)
     return strategy
 
 

@@ -10,11 +10,15 @@ import numpy as np
 from optimizers.arrays import Matrix, State, Vector
 from optimizers.noise import NoiseCurve
 from optimizers.rejections import Rejections
+from optimizers.skips import Skips
 from optimizers.space import Space
 
 SIGMA0 = 0.3
 STANDARD_SAMPLE_S = 120.0
 STATE_VERSION = 1
+# What a strategy computes. A session keeps the edition that it began with, so that it still
+# verifies. Edition 2 keeps out of skipped regions, and gave `guided` its bowls.
+EDITION = 2
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,7 @@ class Problem:
     noise: NoiseCurve
     cost_range: tuple[float, float]
     seed: int | None
+    edition: int = EDITION
 
 
 @dataclass(frozen=True)
@@ -91,6 +96,7 @@ class Strategy(ABC):
         self._options: State = {}
         self._told = 0
         self._rejections = Rejections(problem.space)
+        self._skips = Skips(problem.space)
         self._pending: tuple[Trial, Vector] | None = None
         self.generation = 0
 
@@ -98,7 +104,8 @@ class Strategy(ABC):
         """The next trial; the same one until it is told, skipped or rejected."""
         if self._pending is None:
             point, seconds = self._propose()
-            self._pending = self._offer(self._rejections.avoid(point, self._rng), seconds)
+            point = self._rejections.avoid(self._skips.avoid(point), self._rng)
+            self._pending = self._offer(point, seconds)
         return self._pending[0]
 
     def tell(
@@ -110,7 +117,7 @@ class Strategy(ABC):
         self._finish(trial, Outcome(float(cost), None if sd is None else float(sd), seconds))
 
     def skip(self, trial: Trial) -> None:
-        """Leave a trial out: there is no usable measurement."""
+        """Leave a trial out: there is no usable measurement. Skips that cluster are avoided."""
         self._finish(trial, Outcome(None, None, trial.seconds))
 
     def reject(self, trial: Trial) -> None:
@@ -127,7 +134,7 @@ class Strategy(ABC):
     @property
     def best(self) -> Vector:
         """The recommendation, in real units."""
-        return self._space.to_real(self._space.repair(self._recommend()))
+        return self._space.to_real(self._skips.advisable(self._space.repair(self._recommend())))
 
     def insight(self) -> Insight:
         """For display and the log. Calling it never changes what the strategy does next."""
@@ -137,6 +144,7 @@ class Strategy(ABC):
         """Plain JSON data from which `restore` continues identically."""
         problem, random = self._problem, self._rng.bit_generator.state
         pending = self._pending and [self._pending[1].tolist(), self._pending[0].seconds]
+        later = {"edition": problem.edition, "tried": self._skips.state()}
         return {
             "version": STATE_VERSION,
             "strategy": self.name,
@@ -153,6 +161,7 @@ class Strategy(ABC):
             "pending": pending,
             "rejected": self._rejections.points.tolist(),
             "own": self._save(),
+            **(later if problem.edition > 1 else {}),
         }
 
     def _resume(self, state: State) -> None:
@@ -162,6 +171,7 @@ class Strategy(ABC):
         self._told, self.generation = state["told"], state["generation"]
         for point in state["rejected"]:
             self._rejections.add(np.array(point))
+        self._skips.load(state.get("tried", []))
         self._load(state["own"])
         if state["pending"]:
             self._pending = self._offer(np.array(state["pending"][0]), state["pending"][1])
@@ -180,6 +190,8 @@ class Strategy(ABC):
         if outcome.rejected:
             self._rejections.add(self._pending[1])
         self._learn(self._pending[1], outcome)
+        if self._problem.edition > 1 and not outcome.rejected:
+            self._skips.add(self._pending[1], outcome.cost is None)
         self._pending = None
         self._told += 1
 
@@ -191,7 +203,7 @@ class Strategy(ABC):
     def _learn(self, point: Vector, outcome: Outcome) -> None:
         """Take in trial number `self._told`, and advance `generation` where one ends.
 
-        `point` is what was applied: not the proposal, if that lay on a rejected point.
+        `point` is what was applied: not the proposal, if that was likely to be rejected or skipped.
         """
 
     def _revise(self, trial_id: int, cost: float, sd: float | None) -> None:  # noqa: B027

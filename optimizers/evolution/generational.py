@@ -78,18 +78,22 @@ class Generational(Strategy):
     def _to_real(self, point: Vector) -> Vector:
         """Converting a generation at once is quicker, and holds until a point is replaced."""
         turn = len(self._outcomes)
-        if self._real is None or turn >= len(self._real) or len(self._rejections.points):
+        if self._real is None or turn >= len(self._real) or self._replaces():
             return super()._to_real(point)
         return np.array(self._real[turn])
 
     def _learn(self, point: Vector, outcome: Outcome) -> None:
         turn = len(self._outcomes)
-        replaceable = len(self._rejections.points) and turn < len(self._candidates)
+        replaceable = self._replaces() and turn < len(self._candidates)
         if replaceable and not np.array_equal(point, self._candidates[turn]):
             self._drawn[turn] = self._candidates[turn] = self._core.within_reach(point)
         self._outcomes.append(outcome)
         if turn + 1 >= len(self._candidates):
             self._all_measured()
+
+    def _replaces(self) -> bool:
+        """Whether a trial may be at another point than its candidate."""
+        return bool(len(self._rejections.points) or self._skips)
 
     def _all_measured(self) -> None:
         self._end_generation(self._candidates, ranking_costs(self._outcomes))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from optimizers.arrays import Matrix, State, Vector
+from optimizers.skips import TOLERATED_RISK
 from optimizers.strategy import STANDARD_SAMPLE_S, Insight, Outcome, Problem, Strategy, positive
 from optimizers.surrogate.matern import MaternProcess, Observations, most_likely
 
@@ -61,7 +62,7 @@ class Bayes(Strategy):
         near = np.clip(incumbent + spreads * self._rng.standard_normal(shape), 0, 1)
         points = np.vstack([incumbent, near, self._rng.random(shape)])
         points = points[(points @ space.normals.T <= space.offsets + 1e-9).all(axis=1)]
-        start = points[np.argmin(model.lower_bounds(points, self._kappa))]
+        start = self._most_promising(points)
         limits = [LinearConstraint(space.normals, ub=space.offsets)] if len(space.offsets) else []
         found = minimize(
             model.lower_bound_and_slope,
@@ -73,8 +74,12 @@ class Bayes(Strategy):
             constraints=limits,
             options={"maxiter": 30},
         )
-        finalists = space.repair(np.array([start, np.nan_to_num(found.x)]))
-        best: Vector = finalists[np.argmin(model.lower_bounds(finalists, self._kappa))]
+        return self._most_promising(space.repair(np.array([start, np.nan_to_num(found.x)])))
+
+    def _most_promising(self, points: Matrix) -> Vector:
+        """A skipped region is never measured, so its bound would stay the lowest for ever."""
+        bounds = self._fit().lower_bounds(points, self._kappa)
+        best: Vector = points[np.lexsort([bounds, self._skips.risk(points) > TOLERATED_RISK])[0]]
         return best
 
     def _learn(self, point: Vector, outcome: Outcome) -> None:

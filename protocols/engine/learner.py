@@ -5,6 +5,7 @@ import math
 from dataclasses import asdict, dataclass
 
 from optimizers import Strategy, Trial, restore
+from optimizers.strategy import EDITION
 from protocols.analysis.baselines import as_on_first_day
 from protocols.record import Record
 from protocols.record.events import Checkpoint, Condition, Generation, Kind, Status
@@ -27,11 +28,12 @@ class Learner:
     def __init__(self, record: Record, afresh: bool = False) -> None:
         self._record = record
         checkpoint = None if afresh else record.checkpoint
+        first = record.visits[0]
         self.learned = checkpoint.learned if checkpoint else 0
         self.strategy: Strategy = (
             restore(json.loads(checkpoint.state))
             if checkpoint
-            else record.protocol_of(record.visits[0]).create_strategy()
+            else record.protocol_of(first).create_strategy(1 if first.format == 1 else EDITION)
         )
 
     def catch_up(self, count: int, time_s: float) -> Proposal:

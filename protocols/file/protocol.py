@@ -11,6 +11,7 @@ import numpy as np
 from devices import ControllerSettings, SourceSettings
 from optimizers import NoiseCurve, Strategy, create
 from optimizers.space import Constraint, Space
+from optimizers.strategy import EDITION
 from protocols.file import tables
 
 # Only the ratio of the ends matters to a relative noise curve; this is the paper's, in W/kg.
@@ -67,8 +68,9 @@ class Protocol:
             short.append(rounded if p.min <= rounded <= p.max and not p.resolution else value)
         return exact if self.space.broken_constraints(np.array(short)) else tuple(short)
 
-    def create_strategy(self) -> Strategy:
-        return strategy_of(self.parameters, self.rules, self.optimizer, self.cost, self.noise)
+    def create_strategy(self, edition: int = EDITION) -> Strategy:
+        parts = self.parameters, self.rules, self.optimizer, self.cost, self.noise
+        return strategy_of(*parts, edition)
 
 
 def space_of(parameters: Sequence[tables.Parameter], constraints: Sequence[Constraint]) -> Space:
@@ -82,6 +84,7 @@ def strategy_of(
     optimizer: tables.Optimizer,
     cost: tables.Cost,
     noise: NoiseCurve,
+    edition: int = EDITION,
 ) -> Strategy:
     low, high = optimizer.cost_range or _TYPICAL_COSTS.get(cost.signal, (0.6, 1.3))
     return create(
@@ -94,5 +97,6 @@ def strategy_of(
         seed=optimizer.seed,
         resolution=[p.resolution for p in parameters],
         constraints=list(rules.values()),
+        edition=edition,
         **(optimizer.model_extra or {}),
     )

@@ -20,6 +20,25 @@ def test_a_state_from_the_first_release_continues_as_it_did(frozen):
     assert [*trial.x, trial.seconds] == pytest.approx(frozen["then"], abs=1e-4)
 
 
+@pytest.mark.parametrize(
+    "line", Path(__file__).with_name("skips-1.jsonl").read_text().splitlines(), ids=STRATEGIES
+)
+def test_the_first_edition_answers_skips_as_the_first_release_did(line):
+    frozen = json.loads(line)
+    optimizer = create(frozen["strategy"], [0, 0], [1, 1], [0.4, 0.6], seed=3, edition=1)
+    for expected in frozen["trials"]:
+        optimizer = restore(optimizer.state())
+        trial = optimizer.ask()
+        assert [*trial.x, trial.seconds] == pytest.approx(expected, abs=1e-4)
+        if trial.x[0] > 0.6:
+            optimizer.skip(trial)
+        else:
+            optimizer.tell(trial, 0.7 + ((trial.x - [0.8, 0.2]) ** 2).sum())
+    assert optimizer.best == pytest.approx(frozen["best"], abs=1e-4)
+    assert list(optimizer.state()) == frozen["keys"]
+    assert optimizer.state()["options"] == frozen["options"]
+
+
 def test_every_strategy_has_a_frozen_state():
     assert {frozen["state"]["strategy"] for frozen in FROZEN} == set(STRATEGIES)
 
@@ -28,6 +47,7 @@ def test_every_strategy_has_a_frozen_state():
     ("change", "cause"),
     [
         ({"version": 2}, "newer ExoLoop"),
+        ({"edition": 99}, "newer ExoLoop"),
         ({"own": {}}, "not a whole"),
         ({"strategy": "simplex"}, "no strategy"),
     ],

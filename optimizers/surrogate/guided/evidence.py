@@ -72,18 +72,23 @@ class Evidence:
         stretch = unit + level - knee
         self.gain: Vector = size / (base or 1.0) * unit / stretch
 
-        self.times_s: Vector = np.geomspace(noise.shortest_s, noise.longest_s, _SAMPLE_TIMES)
-        self.times_s = np.clip(np.rint(self.times_s), noise.shortest_s, noise.longest_s)
+        self.times_s: Vector = sample_times(noise)
         wanted_s = np.append(self.times_s, seconds)
         expected = noise.sd_at(wanted_s) * base / unit
         reported = told / stretch / np.maximum(self.gain, 1e-9)
         known = ~np.isnan(told)
-        bent = _calibrated(expected, wanted_s, reported) if known.any() else expected
+        bent = calibrated(expected, wanted_s, reported) if known.any() else expected
         self.planned_variance: Vector = bent[:_SAMPLE_TIMES] ** 2
         # An SD from a few breaths is itself noisy, so it gets half the say.
         blended = (bent[_SAMPLE_TIMES:] ** 2 + reported**2) / 2
         variance = np.where(known, blended, expected[_SAMPLE_TIMES:] ** 2)
         self.variance: Vector = variance * self.gain**2
+
+
+def sample_times(noise: NoiseCurve) -> Vector:
+    """The lengths among which a condition's is chosen."""
+    times_s = np.geomspace(noise.shortest_s, noise.longest_s, _SAMPLE_TIMES)
+    return np.clip(np.rint(times_s), noise.shortest_s, noise.longest_s)
 
 
 def _warp(cost: Vector, told: Vector, seconds: Vector, noise: NoiseCurve) -> Warp:
@@ -97,7 +102,7 @@ def _warp(cost: Vector, told: Vector, seconds: Vector, noise: NoiseCurve) -> War
     return Warp(knee, float(unit) or abs(knee) or 1.0)
 
 
-def _calibrated(expected: Vector, wanted_s: Vector, reported: Vector) -> Vector:
+def calibrated(expected: Vector, wanted_s: Vector, reported: Vector) -> Vector:
     """The noise curve, bent toward the SDs that were reported at similar sample times."""
     known = np.flatnonzero(~np.isnan(reported))
     rows = _SAMPLE_TIMES + known

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optimizers.arrays import Matrix, Vector
+from optimizers.skips import TOLERATED_RISK, Skips
 from optimizers.space import Space
 from optimizers.surrogate.guided.model import distances
 
@@ -37,6 +38,20 @@ class Region:
             return moved[inside]
         return np.vstack([moved[inside], self.space.repair(points[~inside][:_EXACT_REPAIRS])])
 
+    def nearest(self, point: Vector, form: Matrix) -> Vector:
+        """The feasible point to which this quadratic form, centred on `point`, rises least."""
+        from scipy.optimize import nnls
+
+        space, eye = self.space, np.eye(len(point))
+        faces = np.vstack([space.normals, eye, -eye])
+        excess = faces @ point - np.concatenate([space.offsets, eye.sum(axis=0), 0 * point])
+        if excess.max() > 0:  # Least-distance programming, as in `Space`, after whitening.
+            back = np.linalg.inv(np.linalg.cholesky(form / form.trace())).T
+            system, target = np.vstack([-(faces @ back).T, excess]), np.append(0 * point, 1)
+            residual = system @ nnls(system, target, maxiter=100 * len(faces))[0] - target
+            point = point - back @ residual[:-1] / min(residual[-1], -1e-12)
+        return space.repair(point)
+
     def free_directions(self, point: Vector, gradient: Vector) -> Matrix:
         """Orthonormal columns along which no bound or constraint blocks the way downhill."""
         space, eye = self.space, np.eye(len(point))
@@ -52,10 +67,13 @@ class Region:
 
 
 class Comfort:
-    """A regression of rejected (1) against measured (0) points. It knows nothing of costs."""
+    """A regression of rejected (1) against measured (0) points. It knows nothing of costs.
 
-    def __init__(self, rejected: Matrix, accepted: Matrix | None = None) -> None:
-        self._rejected = rejected
+    A region that the operator skips is as unwelcome as one that the participant rejects.
+    """
+
+    def __init__(self, skips: Skips, rejected: Matrix, accepted: Matrix | None = None) -> None:
+        self._skips, self._rejected = skips, rejected
         if len(rejected):
             recent = rejected[-_LABELS:]
             self._points = recent if accepted is None else np.vstack([recent, accepted])
@@ -66,9 +84,10 @@ class Comfort:
 
     def risk(self, points: Matrix) -> Vector:
         """Roughly the chance of a rejection, from 0 to 1."""
+        skipped = np.maximum(self._skips.risk(points) - TOLERATED_RISK / 2, 0)
         if not len(self._rejected):
-            return np.zeros(len(points))
-        return np.asarray(np.clip(self._kernel(points) @ self._weights, 0, 1))
+            return skipped
+        return np.asarray(np.clip(self._kernel(points) @ self._weights, skipped, 1))
 
     def allows(self, points: Matrix) -> NDArray[np.bool_]:
         """False for a point that has been rejected."""
