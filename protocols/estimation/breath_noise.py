@@ -16,8 +16,8 @@ _SURGE_BELOW = 0.024
 _SURGES = (0, 1, 3, 10, 30, 90)
 # Errors that later breaths make up for leave only this share of the power below one of these.
 _REPAID_BELOW = (0, 0.013, 0.035)
-_UNREPAID = 0.006
-_STEEPNESS = 3.5
+_UNREPAID = 0.005
+_STEEPNESS = 3.25
 _SURGE, _REPAID = np.array(list(product(_SURGES, _REPAID_BELOW))).T[..., None]
 # Independent breaths have about a quarter of the prior. The rest leans toward the larger surges,
 # which short conditions would otherwise take for differences in cost.
