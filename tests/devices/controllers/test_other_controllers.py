@@ -109,6 +109,15 @@ def test_a_late_reply_to_the_values_does_not_confirm_a_stop(stop_s, hangs):
     assert isinstance(report, Down if hangs else Stopped)
 
 
+@pytest.mark.parametrize("debug", [b"angle 3\n", b"speed 3\n"])
+def test_a_debug_print_does_not_let_a_late_reply_confirm_a_stop(debug):
+    link, wire = scripted(reply="off", stop_reply="off")
+    link.apply(VALUES, 0)
+    link.stop(0.1)
+    wire.incoming = debug + b"off\n"
+    assert not of(Stopped, link.poll(0.2))
+
+
 def test_a_lost_line_does_not_spoil_the_next():
     link, wire = scripted(reply="ok")
     link.apply(VALUES, 0)

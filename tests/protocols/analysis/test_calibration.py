@@ -42,7 +42,19 @@ def test_taus_interval_holds_the_truth_as_often_as_it_claims():
     low, high = np.array([result.tau_interval_s for result in results]).T
     assert np.mean((low < 55) & (high > 55)) >= 0.9
     assert np.median(high / low) < 1.5
+    assert not any("to fit tau" in text for result in results for text in result.warnings)
     assert np.mean([result.tau_s for result in results]) == pytest.approx(55, rel=0.04)
+
+
+def test_an_export_is_cut_at_its_edges_and_a_short_bout_counts_only_while_it_lasts(tmp_path):
+    rng, rows = np.random.default_rng(0), ["time (s),metabolics (W)"]
+    rows += [f"{time_s},{rng.normal(300, 10)}" for time_s in range(3, 781, 3)]
+    (path := tmp_path / "steps.csv").write_text("\n".join(rows))
+    bouts = export_bouts(read_export(path), [0, 60, 300, 540, 900])
+    cuts = [(len(bout.values), bout.length_s, bout.follows) for bout in bouts]
+    assert cuts == [(20, 60, False), (80, 240, True), (80, 240, True), (80, 250, True)]
+    result = calibrate(bouts)
+    assert result.counts == [4 if time_s <= 60 else 3 for time_s in result.curve.seconds]
 
 
 def test_real_steps_give_a_usual_tau_and_a_warning(shared):
