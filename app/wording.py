@@ -9,6 +9,7 @@ from protocols.analysis.blinding import HIDDEN
 from protocols.analysis.cautions import cautions
 from protocols.analysis.history import at_bounds, is_emulated, is_played_back
 from protocols.analysis.series import optimization_series
+from protocols.analysis.vitals import exchange_ratio, heart_rate_bpm
 from protocols.file import typed
 from protocols.file.protocol import Protocol
 from protocols.file.tables import Parameter
@@ -100,6 +101,19 @@ def condition_name(row: Condition, hidden: bool = False) -> str:
         return f"generation {row.generation + 1}"
     label = row.label.replace("-torque", " torque").replace("no-", "no ")
     return f"validation: {HIDDEN if hidden else label}" if row.kind is Kind.VALIDATION else label
+
+
+def minutes_text(seconds: float) -> str:
+    """Rounded up, so that time which is left never reads as none."""
+    hours, minutes = divmod(math.ceil(seconds / 60 - 1e-6), 60)
+    return f"{hours} h {minutes} min" if hours else f"{minutes} min"
+
+
+def vitals_text(record: Record, now_s: float) -> str:
+    rate, ratio = heart_rate_bpm(record, now_s), exchange_ratio(record, now_s)
+    heart = "–" if math.isnan(rate) else f"{rate:.0f} bpm"
+    gas = "–" if math.isnan(ratio) else f"{ratio:.2f}" + " (high)" * (round(ratio, 2) > 1)
+    return f"Heart rate {heart}    RER {gas}"
 
 
 def budget_text(record: Record) -> str:

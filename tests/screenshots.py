@@ -33,7 +33,7 @@ def main(folder):
     example = shutil.copy(ROOT / "data/example.h5", folder)
     remember(Path(example))
     window.go_home()
-    window.start.recent.hideColumn(3)  # It would show this computer's folders.
+    window.start.recent.table.hideColumn(5)  # It would show this computer's folders.
     save(window, "start")
     window.edit()
     window.editor.tabs.setCurrentIndex(1)

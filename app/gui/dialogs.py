@@ -5,41 +5,83 @@ from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QDialog, QFileDialog, QWidget
+from PySide6.QtGui import QKeyEvent
+from PySide6.QtWidgets import QFileDialog, QFrame, QMainWindow, QScrollArea, QStackedWidget, QWidget
+from shiboken6 import isValid
 
-from app.gui.widgets import button, column, label, row
+from app.gui.theme import px
+from app.gui.widgets import button, label, row
 from devices import InputError
 
 SESSIONS = "ExoLoop sessions (*.h5)"
 PROTOCOLS = "Protocols (*.toml)"
 
 
-class Message(QDialog):
-    """Each choice closes it and then acts. Enter chooses nothing."""
+class Message(QFrame):
+    """A bar at the foot of the page, so it covers nothing. It takes the place of the one before.
+
+    Each choice closes it and then acts. Enter chooses nothing, and Esc only closes it.
+    """
 
     def __init__(
         self, parent: QWidget, text: str, choices: Mapping[str, Callable[[], object] | None]
     ) -> None:
-        super().__init__(parent)
-        self.setWindowTitle("ExoLoop")
-        self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-        self.setMinimumWidth(540)
-        self.text = label(text, wrap=True)
+        page = _page_of(parent)
+        earlier = [each for each in page.findChildren(Message) if not each.isHidden()]
+        super().__init__(page)
+        self.setObjectName("message")
+        self.is_question = any(choices.values())
+        # News that has not been acknowledged must not be lost.
+        news = [each.text.text() for each in earlier if not each.is_question]
+        for each in earlier:
+            each.dismiss()
+        lines = dict.fromkeys([*text.split("\n"), *"\n".join(news).splitlines()])
+        self.text, self._focused = label("\n".join(lines), wrap=True), page.focusWidget()
         self.text.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         buttons = [button(name, self._closing(action)) for name, action in choices.items()]
-        for each in buttons:
-            each.setFocusPolicy(Qt.FocusPolicy.TabFocus)
-        self.setLayout(column(self.text, row(None, *buttons)))
-        buttons[-1].setFocus()
+        area = QScrollArea(widgetResizable=True)
+        area.setWidget(self.text)
+        room = page.width() - sum(each.sizeHint().width() + 10 for each in buttons) - 80
+        area.setFixedHeight(min(px(110), max(px(34), self.text.heightForWidth(room))))
+        self.setLayout(row((area, 1), *buttons))
+        if layout := page.layout():
+            layout.addWidget(self)
         self.show()
+        buttons[-1].setFocus()
+
+    def dismiss(self) -> None:
+        # Left to itself, the focus would pass to some button that the next key would press.
+        if self._focused and isValid(self._focused) and self._focused.isVisible():
+            self._focused.setFocus()
+        elif page := self.parentWidget():
+            page.setFocus()
+        self.hide()
+        self.deleteLater()
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        if event.key() == Qt.Key.Key_Escape:
+            self.dismiss()
+        else:
+            super().keyPressEvent(event)
 
     def _closing(self, action: Callable[[], object] | None) -> Callable[[], None]:
         def choose() -> None:
-            self.close()
+            self.dismiss()
             if action:
                 action()
 
         return choose
+
+
+def _page_of(widget: QWidget) -> QWidget:
+    window = widget.window()
+    pages = window.centralWidget() if isinstance(window, QMainWindow) else None
+    return (isinstance(pages, QStackedWidget) and pages.currentWidget()) or window
+
+
+def dismiss_messages(page: QWidget) -> None:
+    for each in page.findChildren(Message):
+        each.dismiss()
 
 
 def tell(parent: QWidget, text: str) -> None:

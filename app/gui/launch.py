@@ -22,6 +22,7 @@ def prepare() -> QApplication:
 
     application = QApplication.instance() or QApplication(["ExoLoop"])
     assert isinstance(application, QApplication)
+    theme.fit_screen(application)
     theme.apply_theme()
     # The engine's thread gets its turn within a millisecond of a STOP, even while plots draw.
     sys.setswitchinterval(0.001)

@@ -1,5 +1,7 @@
 """Colours and sizes, in light and dark. Data colours are the same in both."""
 
+import re
+
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor, QPalette
 from PySide6.QtWidgets import QApplication
@@ -30,6 +32,8 @@ QLabel[role="pill"] {{ font-size: 19px; font-weight: 700; padding: 3px 12px; bor
 *[tone="simulated"] {{ background: #6a3fc2; }}
 QFrame#banner {{ border-radius: 6px; }}
 QFrame#banner QLabel {{ color: white; }}
+QFrame#message {{ background: {base}; border: 3px solid #3b8bd9; border-radius: 6px; }}
+QFrame#message QScrollArea, QFrame#message QLabel {{ background: {base}; }}
 QFrame#card {{ background: {base}; border: 1px solid {line}; border-radius: 6px; }}
 QPushButton {{ background: {button}; border: 1px solid {line}; border-radius: 5px;
     padding: 7px 12px; }}
@@ -66,6 +70,18 @@ QTableView#values {{ border: none; }}
 """
 
 
+def px(size: float) -> int:
+    """A length, shrunk where the screen is too small for the layout: a laptop scaled to 150%."""
+    application = QApplication.instance()
+    return round(size * ((application and application.property("zoom")) or 1))
+
+
+def fit_screen(application: QApplication) -> None:
+    """Call it before any widget is made."""
+    room = application.primaryScreen().availableGeometry()
+    application.setProperty("zoom", max(0.6, min(1, room.width() / 1280, room.height() / 680)))
+
+
 def apply_theme(dark: bool | None = None) -> None:
     """With None, follow the system."""
     application = QApplication.instance()
@@ -88,4 +104,5 @@ def apply_theme(dark: bool | None = None) -> None:
     application.setStyleSheet("")  # Or widgets keep the colours that the old sheet resolved.
     application.setStyle("Fusion")
     application.setPalette(palette)
-    application.setStyleSheet(_STYLE.format(**colours, edge=GREY))
+    style = _STYLE.format(**colours, edge=GREY)
+    application.setStyleSheet(re.sub(r"(\d+)px", lambda size: f"{px(int(size[1]))}px", style))

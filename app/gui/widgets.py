@@ -13,12 +13,17 @@ from PySide6.QtWidgets import (
     QHeaderView,
     QLabel,
     QLayout,
+    QLineEdit,
     QPushButton,
     QTableView,
+    QTabWidget,
     QVBoxLayout,
     QWidget,
 )
 
+from app.gui.theme import px
+from devices import InputError
+from protocols.file import typed
 from protocols.record.events import printable
 
 Box = TypeVar("Box", bound=QBoxLayout)
@@ -42,6 +47,7 @@ def button(
     widget.setProperty("role", role)
     widget.setToolTip(f"{tip} ({key})" if tip and key else tip or key)
     if key:
+        widget.setProperty("key", key)
         QShortcut(key, widget, widget.click).setAutoRepeat(False)
     widget.setAutoDefault(False)
     widget.clicked.connect(lambda: action())
@@ -55,6 +61,31 @@ def restyle(widget: QWidget, name: str, value: str | None) -> None:
         widget.style().unpolish(widget)
         widget.style().polish(widget)
         widget.update()
+
+
+def typed_seconds(name: str, edit: QLineEdit, least: float) -> float | None:
+    """None if it is empty. Raises `InputError`."""
+    if not edit.text().strip():
+        return None
+    try:
+        seconds = typed.number(edit.text())
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    if not least <= seconds <= 3600:
+        raise InputError(f"{name} must be from {least:g} to 3600 s.")
+    return seconds
+
+
+def tab_widget() -> QTabWidget:
+    """Ctrl+Tab turns its pages wherever in the window the focus is."""
+    tabs = QTabWidget()
+    for keys, by in ("Ctrl+Tab", 1), ("Ctrl+Shift+Tab", -1):
+        QShortcut(
+            keys,
+            tabs,
+            lambda by=by: tabs.setCurrentIndex((tabs.currentIndex() + by) % tabs.count()),
+        )
+    return tabs
 
 
 def chain_focus(after: QWidget, page: QWidget) -> None:
@@ -147,11 +178,12 @@ class Table(QTableView):
         self.setWordWrap(False)
         self.setTabKeyNavigation(False)  # Or Tab never leaves the table.
         self.verticalHeader().hide()
+        self.verticalHeader().setDefaultSectionSize(px(30))
         header = self.horizontalHeader()
         header.setDefaultAlignment(Qt.AlignmentFlag.AlignLeft)
         header.setHighlightSections(False)
         for index, width in enumerate(widths):
-            header.resizeSection(index, width)
+            header.resizeSection(index, px(width))
             if not width:
                 header.setSectionResizeMode(index, QHeaderView.ResizeMode.Stretch)
 

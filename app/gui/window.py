@@ -1,14 +1,17 @@
 """The main window, which shows one page at a time."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
 from PySide6.QtGui import QCloseEvent
-from PySide6.QtWidgets import QMainWindow, QStackedWidget, QWidget
+from PySide6.QtWidgets import QMainWindow, QPushButton, QStackedWidget, QWidget
 
 from app.gui import dialogs, theme
+from app.gui.dashboard.frame import Frame
 from app.gui.editor.page import EditorPage
 from app.gui.live.page import LivePage
+from app.gui.live.participant import ParticipantScreen
 from app.gui.replay.page import ReplayPage
 from app.gui.start.asking import ResumeDialog
 from app.gui.start.page import StartPage
@@ -18,7 +21,7 @@ from protocols.record import Record
 from protocols.session.launch import resume_session, start_session
 from protocols.session.runner import Session
 from protocols.session.visits import Changes
-from protocols.storage.recent import dry_run_path, remember
+from protocols.storage.recent import dry_run_path, read_facts, remember
 
 DRY_RUN_SPEED = 60.0
 
@@ -26,7 +29,8 @@ DRY_RUN_SPEED = 60.0
 class MainWindow(QMainWindow):
     def __init__(self) -> None:
         super().__init__()
-        self.resize(1366, 720)
+        self.resize(theme.px(1366), theme.px(720))
+        self.participant = ParticipantScreen()
         self.start, self._pages = StartPage(), QStackedWidget()
         self.editor: EditorPage | None = None
         self.live: LivePage | None = None
@@ -37,10 +41,13 @@ class MainWindow(QMainWindow):
         self.start.dry_run_wanted.connect(lambda: self._dry_run(load_protocol("ankle")))
         self.start.resume_wanted.connect(self._ask_resume)
         self.start.replay_wanted.connect(self.replay)
+        self.start.calibration_wanted.connect(self._amend)
         view = self.menuBar().addMenu("&View")
         view.addAction("&Light", lambda: theme.apply_theme(dark=False))
         view.addAction("&Dark", lambda: theme.apply_theme(dark=True))
         view.addAction("&Full screen", "F11", self._toggle_full_screen)
+        view.addAction("&Participant's screen", "F9", self._toggle_participant)
+        self.menuBar().addMenu("&Help").addAction("&Keys", "F1", self._list_keys)
         self.go_home()
 
     @property
@@ -64,6 +71,8 @@ class MainWindow(QMainWindow):
         rehearsal = session.dry_run is not None and self.page is self.editor
         live = LivePage(session, "Back to the protocol" if rehearsal else "Start page")
         self.last_session = session
+        live.drawn.connect(self._draw_participant)
+        live.finished.connect(lambda: read_facts(session.path, session.record))
         live.left.connect(self.edit if rehearsal else self.go_home)
         live.replay_wanted.connect(lambda: self.replay(session.path))
         self._show(live, _title(session.path, live.record))
@@ -75,6 +84,7 @@ class MainWindow(QMainWindow):
             page = ReplayPage(path, overlaid)
             page.left.connect(self.go_home)
             remember(path)
+            read_facts(Path(path), page.record)
             self._show(page, _title(path, page.record))
 
     def closeEvent(self, event: QCloseEvent) -> None:
@@ -85,6 +95,8 @@ class MainWindow(QMainWindow):
             event.ignore()
             self.edit()
             self.editor.when_saved(self.close_anyway)
+        else:
+            self.participant.close()
 
     def close_anyway(self) -> None:
         self._may_close = True
@@ -97,6 +109,9 @@ class MainWindow(QMainWindow):
 
     def _show(self, page: QWidget, title: str) -> None:
         was = self._pages.currentWidget()
+        if was and was is not page:
+            dialogs.dismiss_messages(was)
+            self.participant.draw(None)
         self._pages.addWidget(page)
         self._pages.setCurrentWidget(page)
         self.setWindowTitle(title)
@@ -104,6 +119,11 @@ class MainWindow(QMainWindow):
             self.live = None
             self._pages.removeWidget(was)
             was.deleteLater()
+
+    def _amend(self, path: Path | None, edit: Callable[[str], str]) -> None:
+        self.edit()
+        assert self.editor is not None
+        self.editor.when_saved(partial(self.editor.amend, path, edit))
 
     def _leave_editor(self) -> None:
         if self.editor and self.editor.is_changed:  # The operator chose to discard.
@@ -124,6 +144,21 @@ class MainWindow(QMainWindow):
 
         with dialogs.explaining(self):
             ResumeDialog(self, read_session(path), resume)
+
+    def _toggle_participant(self) -> None:
+        self.participant.hide() if self.participant.isVisible() else self.participant.open_beside(
+            self
+        )
+
+    def _draw_participant(self, frame: Frame) -> None:
+        if self.participant.isVisible():
+            self.participant.draw(frame)
+
+    def _list_keys(self) -> None:
+        buttons = [each for each in self.findChildren(QPushButton) if each.isVisible()]
+        keys = [f"{b.property('key')} {b.text().rstrip('…')}" for b in buttons if b.property("key")]
+        always = "Tab moves on, Space presses, Ctrl+Tab changes tabs, and Esc is STOP in a session."
+        dialogs.tell(self, f"{always}\n{'  ·  '.join(keys)}".strip())
 
     def _toggle_full_screen(self) -> None:
         self.showNormal() if self.isFullScreen() else self.showFullScreen()

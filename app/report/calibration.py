@@ -26,6 +26,20 @@ def run_calibration(
     files: Sequence[Path], out: Path, times: str, every_s: float | None, tau_s: float | None
 ) -> str:
     """Write `out`, and a plot beside it with the suffix .png. Returns what to tell the user."""
+    result, lines = save_calibration(files, out, times, every_s, tau_s)
+    return "\n".join(
+        [
+            *lines,
+            f"Wrote {out} and {out.with_suffix('.png').name}. To use them, put in your protocol:",
+            f"  noise_curve = '{out}' under [optimizer], or on the editor's Session tab",
+            f"  tau_s = {result.curve_tau_s:g} under [metabolics], or on its Devices tab",
+        ]
+    )
+
+
+def save_calibration(
+    files: Sequence[Path], out: Path, times: str, every_s: float | None, tau_s: float | None
+) -> tuple[Calibration, list[str]]:
     picture = out.with_suffix(".png")
     if picture.exists() or picture == out:
         raise InputError(f"{picture}: would be overwritten by the plot. Choose another name.")
@@ -35,24 +49,23 @@ def run_calibration(
     save_text(out, "seconds,sd\n" + "".join(f"{seconds:g},{sd:.6f}\n" for seconds, sd in rows))
     _plot(result, picture)
     low_s, high_s = result.tau_interval_s
-    return "\n".join(
-        [
-            f"Tau: {result.tau_s:.0f} s (95% interval {low_s:.0f} to {high_s:.0f} s).",
-            f"Noise: {result.curve.sd[0]:.1%} at {result.curve.shortest_s:.0f} s, "
-            f"{result.curve.sd[-1]:.1%} at {result.curve.longest_s:.0f} s, "
-            f"from {max(result.counts)} conditions.",
-            *(f"Warning: {warning}" for warning in notes + result.warnings),
-            f"Wrote {out} and {picture.name}. To use them, put in your protocol:",
-            f"  noise_curve = '{out}' under [optimizer], or on the editor's Session tab",
-            f"  tau_s = {result.curve_tau_s:g} under [metabolics], or on its Devices tab",
-        ]
-    )
+    return result, [
+        f"Tau: {result.tau_s:.0f} s (95% interval {low_s:.0f} to {high_s:.0f} s).",
+        f"Noise: {result.curve.sd[0]:.1%} at {result.curve.shortest_s:.0f} s, "
+        f"{result.curve.sd[-1]:.1%} at {result.curve.longest_s:.0f} s, "
+        f"from {max(result.counts)} conditions.",
+        *(f"Warning: {warning}" for warning in notes + result.warnings),
+    ]
+
+
+def are_sessions(files: Sequence[Path]) -> bool:
+    return all(file.suffix.lower() in (".h5", ".hdf5") for file in files)
 
 
 def _bouts(
     files: Sequence[Path], times: str, every_s: float | None
 ) -> tuple[list[Bout], list[str]]:
-    if all(file.suffix.lower() in (".h5", ".hdf5") for file in files):
+    if are_sessions(files):
         records = [read_session(file) for file in files]
         people = {record.protocol.participant.id for record in records}
         notes = ["Tau is pooled over several participants."] if len(people) > 1 else []

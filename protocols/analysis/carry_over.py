@@ -1,5 +1,7 @@
 """Carries one session's result into the next one's protocol."""
 
+from pathlib import Path
+
 from devices import InputError
 from protocols.file.text import Place, edited, parse_toml
 from protocols.record import Record
@@ -28,3 +30,14 @@ def starting_from(text: str, earlier: Record) -> str:
             raise InputError(f'That session has "{row["name"]}" in another unit: "{unit}".')
     text = edited(text, changes).replace(SIMULATED_START, "")
     return SIMULATED_START + text if earlier.simulated else text
+
+
+def with_calibration(text: str, curve: Path, tau_s: float) -> str:
+    """The protocol with a noise curve, and the tau that the curve was built for."""
+    changes: dict[Place, str | float | None] = {
+        ("optimizer", "noise_curve"): curve.absolute().as_posix(),
+        ("optimizer", "noise_time_unit"): None,
+        ("metabolics", "tau_s"): tau_s,
+    }
+    parse_toml(text)  # Names a mistake in the text in an operator's words.
+    return edited(text, changes)

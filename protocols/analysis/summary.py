@@ -9,13 +9,9 @@ from protocols.analysis.blinding import is_blinded
 from protocols.analysis.history import at_bounds, is_emulated, remarks, stops
 from protocols.analysis.stopping import movement
 from protocols.analysis.validation import validate
-from protocols.file.protocol import Protocol
-from protocols.file.tables import OptimizationPhase, RestPhase, ValidationPhase
 from protocols.record import Record
 from protocols.record.events import RemarkKind
 from protocols.record.schedule import is_complete, measured_s
-
-_USUAL_SAMPLE_S = 120
 
 
 def summary(record: Record, unblind: bool = False) -> dict[str, Any]:
@@ -55,32 +51,6 @@ def summary(record: Record, unblind: bool = False) -> dict[str, Any]:
         },
     }
     return {key: without_nan(value) for key, value in facts.items()}
-
-
-def expected_minutes(protocol: Protocol) -> tuple[float, float]:
-    """Minutes of walking, and in all. Adaptive sample times are taken as two minutes."""
-    per_generation = 4 + int(3 * math.log(len(protocol.parameters)))
-    sample_s = (protocol.optimizer.model_extra or {}).get("sample_s") or _USUAL_SAMPLE_S
-    generation_min = per_generation * sample_s / 60
-    minutes, generations = protocol.optimizer.budget
-    optimizing = min(minutes or math.inf, (generations or math.inf) * generation_min)
-    walking = still = 0.0
-    for phase in protocol.phases:
-        if isinstance(phase, OptimizationPhase):
-            rests = math.ceil(optimizing / (phase.rest_every_min or optimizing)) - 1
-            walking += optimizing + rests * phase.settle_s / 60
-            still += rests * (phase.rest_min or 0)
-        elif isinstance(phase, ValidationPhase):
-            means = int(optimizing / generation_min)
-            count = sum(means if name == "generation-means" else 1 for name in phase.conditions)
-            walking += count * phase.repeats * phase.minutes
-        elif isinstance(phase, RestPhase):
-            walking, still = walking + phase.settle_s / 60, still + (phase.minutes or 0)
-        elif phase.kind == "standing":
-            still += phase.minutes
-        else:
-            walking += phase.minutes
-    return walking, walking + still
 
 
 def clock_text(seconds: float) -> str:

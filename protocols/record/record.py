@@ -120,6 +120,11 @@ class Record:
         return self.torque.values is None and self.torque.confirmed and not unfounded
 
     @property
+    def was_stopped(self) -> bool:
+        """Whether it is held by a STOP, and not by a planned pause."""
+        return self.state.state is State.PAUSED and self.state.message.startswith("Stopped")
+
+    @property
     def under_way(self) -> Condition | None:
         return self.conditions[-1] if self.conditions and self.conditions[-1].is_open else None
 

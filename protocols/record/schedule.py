@@ -80,8 +80,12 @@ def next_step(record: Record, trial: Trial) -> Step | None:
 def is_complete(record: Record) -> bool:
     if record.checkpoint is None or record.checkpoint.learned < len(record.conditions):
         return False
-    any_trial = Trial(0, np.array(record.protocol.start), 1.0, 0)
-    return next_step(record, any_trial) is None
+    return coming_step(record) is None
+
+
+def coming_step(record: Record) -> Step | None:
+    """The next step's kind and place. Within the optimization, its values and time are made up."""
+    return next_step(record, Trial(0, np.array(record.protocol.start), 1.0, 0))
 
 
 def measured_s(rows: Sequence[Condition]) -> float:

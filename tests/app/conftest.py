@@ -17,6 +17,7 @@ def window(qtbot):
     if window.live and window.live.is_running:
         window.live.session.send(Command.END)
         qtbot.waitUntil(lambda: not window.live.is_running, timeout=60_000)
+    window.participant.close()
     window.hide()
     window.deleteLater()
     qtbot.wait(10)

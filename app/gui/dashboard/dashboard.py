@@ -1,13 +1,13 @@
 """A session's panels and tabs, the same live and in replay."""
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QTabWidget, QWidget
+from PySide6.QtWidgets import QWidget
 
 from app.gui.dashboard.frame import Frame
 from app.gui.dashboard.panels import Banner, StatusStrip, ValuesPanel
 from app.gui.dashboard.strategy_tab import StrategyTab
 from app.gui.dashboard.tabs import ConditionsTab, LogTab, OverviewTab, ParametersTab, Tab
-from app.gui.widgets import column, row
+from app.gui.widgets import column, row, tab_widget
 from protocols.record import Record
 
 
@@ -21,7 +21,7 @@ class Dashboard(QWidget):
         self.values = ValuesPanel(protocol)
         self.overview, self.conditions = OverviewTab(protocol, self.choose), ConditionsTab(protocol)
         self.parameters, self.strategy = ParametersTab(protocol), StrategyTab(protocol)
-        self.log, self.tabs = LogTab(), QTabWidget()
+        self.log, self.tabs = LogTab(), tab_widget()
         self.tabs.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         for name in "overview", "parameters", "conditions", "strategy", "log":
             self.tabs.addTab(getattr(self, name), name.capitalize())

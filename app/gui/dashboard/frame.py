@@ -1,8 +1,10 @@
 """What the views draw: a record at one moment."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from protocols.analysis.blinding import in_validation, torque_tells
+from protocols.analysis.duration import TimeLeft, time_left
 from protocols.record import Record
 from protocols.record.events import Condition
 
@@ -21,6 +23,10 @@ class Frame:
         counts = len(record.conditions), len(record.generations), len(record.visits)
         learned = record.checkpoint and record.checkpoint.learned
         return *counts, last, learned, self.blinded
+
+    @cached_property
+    def left(self) -> TimeLeft:
+        return time_left(self.record, self.now_s)
 
     def hides(self, row: Condition) -> bool:
         return self.blinded and in_validation(self.record, row)

@@ -10,8 +10,7 @@ import numpy as np
 
 from app.gui import theme
 from app.gui.dashboard.frame import Frame
-from app.gui.dashboard.plot import Plot
-from app.gui.widgets import literal
+from app.gui.dashboard.plot import DASHED, Plot
 from app.wording import condition_name, cost_text, torque_label
 from protocols.analysis.baselines import Baselines
 from protocols.estimation.costs import Estimator
@@ -32,10 +31,11 @@ class BreathsPlot(Plot):
         signal = protocol.cost.signal
         self._name = "Breaths" if signal in ("metabolic", "rating") else "Readings"
         units = "W/kg" if signal == "rating" else protocol.cost.units
-        super().__init__(f"{self._name} and fit", "Session time (min)", units)
-        self._edges = self.line(theme.GREY, 1, connect="pairs")
-        self.used, self._unused = self.dots(theme.BLUE, 6), self.dots(theme.RED, 9, "x")
-        self.fits = self.line(theme.ORANGE)
+        super().__init__(self._name, "Session time (min)", units)
+        self.used = self.dots(theme.BLUE, 6, name="used")
+        self._unused = self.dots(theme.RED, 9, "x", name="not used")
+        self.fits = self.line(theme.ORANGE, name="fit")
+        self._edges = self.line(theme.GREY, 1, connect="pairs", name="new condition")
         self._drawn: object = None
 
     def draw(self, frame: Frame, chosen: Condition | None = None) -> None:
@@ -106,14 +106,15 @@ def numbers(rows: Sequence[Condition]) -> np.ndarray:
 
 
 class CostsPlot(ByCondition):
-    """Blue is optimization, green validation, grey a baseline. The dashed line is zero torque."""
-
     def __init__(self, protocol: Protocol, choose: Callable[[int], None]) -> None:
         super().__init__("Cost ± SD", protocol.cost.units)
-        self._zero = self.line(theme.GREY, 1, dashed=True)
         self.bars = self.line(theme.GREY, 1, connect="pairs")
-        colours = {"optimization": theme.BLUE, "validation": theme.GREEN, "baseline": theme.GREY}
-        self.points = {kind: self.dots(colour) for kind, colour in colours.items()}
+        self.points = {
+            "baseline": self.dots(theme.GREY, 9, "s", name="baseline"),
+            "optimization": self.dots(theme.BLUE, name="optimization"),
+            "validation": self.dots(theme.GREEN, 11, "t1", name="validation"),
+        }
+        self._zero = self.line(theme.GREY, 1, DASHED, name="zero torque")
 
         def clicked(_item: Any, points: Any, _event: Any) -> None:
             choose(round(points[0].pos().x()) - 1)
@@ -139,7 +140,7 @@ class CostsPlot(ByCondition):
 class TimesPlot(ByCondition):
     def __init__(self) -> None:
         super().__init__("Sample time", "min")
-        self.points = self.dots(theme.BLUE)
+        self.points = self.dots(theme.BLUE, name="as planned")
 
     def draw(self, frame: Frame) -> None:
         rows = [row for row in frame.record.conditions if row.kind is Kind.OPTIMIZATION]
@@ -151,22 +152,22 @@ class TimesPlot(ByCondition):
 
 
 class TorquePlot(Plot):
-    def __init__(self, protocol: Protocol) -> None:
-        super().__init__("Torque now (dashed: best)", "Stride (%)", torque_label(protocol))
+    def __init__(self, protocol: Protocol, live: bool = True) -> None:
+        super().__init__("Torque", "Stride (%)", torque_label(protocol))
         self._protocol, self._profiles = protocol, drawable_profiles(protocol)
         count = len(self._profiles)
         colours = [theme.SERIES[i % len(theme.SERIES)] for i in range(count)]
-        self._best = [self.line(colour, 2, dashed=True) for colour in colours]
+        self._best = [self.line(colour, 2, DASHED) for colour in colours]
         self.applied = [self.line(colour) for colour in colours]
         peaks = np.concatenate([[0.0], *self._curves([p.max for p in protocol.parameters])])
-        # With several profiles, their names stand to the right of the stride.
-        self.setXRange(0, 195 if count > 1 else 100, padding=0.03)
-        self.setYRange(peaks.min(), peaks.max() or 1, padding=0.03)
+        self.setXRange(0, 100, padding=0.03)
+        self.setYRange(peaks.min(), peaks.max() or 1, padding=0.03 if count == 1 else 0.1)
         self.getAxis("bottom").setTicks([[(x, str(x)) for x in (0, 50, 100)]])
-        if count > 1:
-            legend = self.legend()
-            for item, profile in zip(self.applied, self._profiles, strict=True):
-                legend.addItem(item, literal(profile.name))
+        ink = theme.BLUE if count == 1 else theme.GREY
+        self.explain("now" if live else "at the start", "──", ink)
+        self.explain("best" * live, "– –", ink)
+        named = enumerate(self._profiles if count > 1 else [])
+        self._tags = [self.tag(i + 1, colours[i], profile.name) for i, profile in named]
         self._drawn: object = None
 
     def show_values(self, applied: Sequence[float] | None, best: Sequence[float] | None) -> None:
@@ -175,6 +176,8 @@ class TorquePlot(Plot):
             for items, values in (self.applied, applied), (self._best, best):
                 for item, curve in zip(items, self._curves(values), strict=True):
                     item.setData(100 * STRIDE, curve)
+            for tag, curve in zip(self._tags, self._curves(applied or best), strict=False):
+                tag.setPos(100 * STRIDE[peak := abs(curve).argmax()], curve[peak])
 
     def _curves(self, values: Sequence[float] | None) -> list[np.ndarray]:
         if values is None:

@@ -5,6 +5,7 @@ from PySide6.QtWidgets import QFrame, QProgressBar, QSizePolicy, QWidget
 
 from app import wording
 from app.gui.dashboard.frame import Frame
+from app.gui.theme import px
 from app.gui.widgets import Table, column, label, literal, restyle, row
 from protocols.analysis.stopping import movement
 from protocols.analysis.summary import clock_text
@@ -36,7 +37,7 @@ class Banner(QFrame):
     def __init__(self) -> None:
         super().__init__()
         self.setObjectName("banner")
-        self.setFixedHeight(112)
+        self.setFixedHeight(px(112))
         self.state, self.message = label(role="state"), label(role="message", wrap=True)
         self.countdown = label(role="countdown")
         self.message.setAlignment(Qt.AlignmentFlag.AlignTop)
@@ -50,6 +51,8 @@ class Banner(QFrame):
     def draw(self, frame: Frame) -> None:
         record, current = frame.record, frame.record.under_way
         (word, tone), message = _STATES[record.state.state], wording.state_message(record)
+        if record.was_stopped:
+            word = "STOPPED"
         if current:
             hidden = frame.hides(current)
             if word == "MEASURING":
@@ -75,7 +78,13 @@ class StatusStrip(QWidget):
         self.budget.setRange(0, 1000)
         self.links = {link: label(role="pill") for link in _LINKS}
         self.caveat = label(role="bad", wrap=True)
-        layout = column(row(self.mark, (self.budget, 1), *self.links.values()), self.caveat)
+        self.vitals, self.time_left = label(role="message"), label(role="message")
+        self._shown: object = None
+        layout = column(
+            row(self.mark, (self.budget, 1), *self.links.values()),
+            row(self.vitals, None, self.time_left),
+            self.caveat,
+        )
         layout.setContentsMargins(0, 0, 0, 0)
         self.setLayout(layout)
         self.mark.setVisible(simulated)
@@ -92,6 +101,12 @@ class StatusStrip(QWidget):
             restyle(pill, "tone", tone)
         self.caveat.setText(" ".join(link.caveat for link in record.links.values()).strip())
         self.caveat.setVisible(bool(self.caveat.text()))
+        if (key := (int(frame.now_s), record.state, frame.progress)) != self._shown:
+            self._shown = key
+            self.vitals.setText(wording.vitals_text(record, frame.now_s))
+            phase, visit = map(wording.minutes_text, (frame.left.phase_s, frame.left.visit_s))
+            is_over = record.state.state is State.ENDED
+            self.time_left.setText("" if is_over else f"Left: phase {phase}, visit {visit}")
 
     def draw_progress(self, frame: Frame) -> None:
         self.budget.setValue(round(1000 * min(1.0, budget_used(frame.record))))
@@ -104,7 +119,7 @@ class ValuesPanel(QFrame):
     def __init__(self, protocol: Protocol) -> None:
         super().__init__()
         self.setObjectName("card")
-        self.setFixedWidth(372)
+        self.setFixedWidth(px(372))
         count = len(protocol.parameters)
         size = 22 if count <= 5 else 17 if count <= 10 else 13
         self.torque = label(role="state", wrap=True)
@@ -116,12 +131,12 @@ class ValuesPanel(QFrame):
         ]
         self.table.setWordWrap(count <= 5)
         self.table.setObjectName("values")
-        self.table.setStyleSheet(f"QTableView {{ font-size: {size}px; }}")
+        self.table.setStyleSheet(f"QTableView {{ font-size: {px(size)}px; }}")
         self.table.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.table.setSelectionMode(Table.SelectionMode.NoSelection)
         self.table.verticalHeader().setMinimumSectionSize(10)
         self.table.verticalHeader().setDefaultSectionSize(
-            round(size * (2.6 if count <= 5 else 1.6 if count <= 10 else 1.25))
+            px(size * (2.6 if count <= 5 else 1.6 if count <= 10 else 1.25))
         )
         self.result, self.advice = label(role="heading", wrap=True), label(wrap=True)
         layout = column(self.torque, (self.table, 1), self.result, self.advice)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from PySide6.QtWidgets import QGridLayout, QScrollArea, QSizePolicy, QWidget
+from PySide6.QtWidgets import QGridLayout, QLabel, QScrollArea, QSizePolicy, QWidget
 
 from app import wording
 from app.gui import theme
@@ -20,7 +20,7 @@ from app.gui.dashboard.live_plots import (
     TorquePlot,
     numbers,
 )
-from app.gui.dashboard.plot import Plot
+from app.gui.dashboard.plot import Plot, key_markup
 from app.gui.widgets import Table, column, holding, row
 from protocols.analysis.baselines import Baselines
 from protocols.analysis.blinding import concealed
@@ -55,7 +55,7 @@ def plot_grid(plots: Sequence[QWidget], across: int = 0) -> QScrollArea:
     across = across or min(4, math.ceil(math.sqrt(len(plots))))
     grid, area = QGridLayout(), QScrollArea()
     for index, plot in enumerate(plots):
-        plot.setMinimumSize(150, 140)
+        plot.setMinimumSize(theme.px(150), theme.px(140))
         plot.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
         grid.addWidget(plot, *divmod(index, across))
     area.setWidgetResizable(True)
@@ -85,19 +85,21 @@ class OverviewTab(Tab):
 
 
 class ParametersTab(Tab):
-    """Dots are candidates, crosses rejected ones, and the line is each generation's mean."""
-
     def __init__(self, protocol: Protocol) -> None:
         super().__init__()
         few = len(protocol.parameters) <= 6
         self._plots, self.items = [], []
         for p in protocol.parameters:
-            plot = ByCondition(p.name, *((p.unit, "Condition", 14) if few else ("", "", 12)))
+            unit = p.unit or "no unit"
+            plot = ByCondition(p.name, unit, *(("Condition", 14) if few else ("", 12)))
             plot.setYRange(p.min, p.max, padding=0.06)
             dots = plot.dots(theme.BLUE, 8 if few else 5), plot.dots(theme.RED, 12, "x")
             self.items.append((*dots, plot.line(theme.ORANGE)))
             self._plots.append(plot)
-        self.setLayout(column(plot_grid(self._plots)))
+        key = {"tried": ("●", theme.BLUE), "rejected": ("✕", theme.RED)}
+        key["each generation's mean"] = "──", theme.ORANGE
+        legend = QLabel(f"By condition:&nbsp; {key_markup(key)}")
+        self.setLayout(column(legend, plot_grid(self._plots)))
 
     def draw_progress(self, frame: Frame) -> None:
         record = frame.record
@@ -133,7 +135,7 @@ class ConditionsTab(Tab):
         ]
         widths = [36, 165, 48, 88, 100, 54, 108] + [14 + 8 * len(n) for n in protocol.names]
         self.table = Table([*headings, *protocol.names], widths)
-        self.table.setStyleSheet("* { font-size: 13px; }")
+        self.table.setStyleSheet(f"* {{ font-size: {theme.px(13)}px; }}")
         self.breaths = BreathsPlot(protocol)
         self.setLayout(column((self.table, 1), (self.breaths, 1)))
 
@@ -198,9 +200,9 @@ class TelemetryTab(Tab):
 
     def __init__(self) -> None:
         super().__init__()
-        self._plot = Plot("The controller's channels", "Seconds ago")
+        self._plot = Plot("The controller's channels", "Time before now (s)", "The device's units")
         self._plot.setXRange(-_TELEMETRY_S, 0)
-        self._legend = self._plot.legend()
+        self._tags: dict[str, Any] = {}
         self._recent: deque[Samples] = deque()
         self.lines: dict[str, Any] = {}
         self._fresh = False
@@ -222,6 +224,8 @@ class TelemetryTab(Tab):
             if name not in self.lines:
                 colour = theme.SERIES[len(self.lines) % len(theme.SERIES)]
                 self.lines[name] = self._plot.line(colour, 1)
-                self._legend.addItem(self.lines[name], name)
+                self._tags[name] = self._plot.tag(len(self.lines), colour, name)
             known = np.isfinite(values)
             self.lines[name].setData(ago_s[known], values[known])
+            if known.any():
+                self._tags[name].setPos(ago_s[known][-1], values[known][-1])

@@ -14,21 +14,21 @@ from PySide6.QtWidgets import (
     QPlainTextEdit,
     QPushButton,
     QScrollArea,
-    QTabWidget,
     QWidget,
 )
 
 from app.gui import dialogs
 from app.gui.dashboard.live_plots import TorquePlot
 from app.gui.editor.check_dialog import CheckDialog
+from app.gui.editor.duration import DurationLabel
 from app.gui.editor.forms import TABS, Forms, SetAside
 from app.gui.editor.mistakes import SOURCE, MistakeList, in_words, place_of
-from app.gui.widgets import button, chain_focus, column, holding, label, restyle, row
+from app.gui.theme import px
+from app.gui.widgets import button, chain_focus, column, holding, label, restyle, row, tab_widget
 from devices import InputError
 from protocols import read_session
 from protocols.analysis.carry_over import SIMULATED_START, starting_from
 from protocols.analysis.cautions import cautions
-from protocols.analysis.summary import expected_minutes
 from protocols.file.drafts import save_text
 from protocols.file.loading import presets, protocol_text
 from protocols.file.parsing import parse_protocol
@@ -53,7 +53,7 @@ class EditorPage(QWidget):
         self._set_aside: SetAside = {}
         self._widgets: dict[Place, QWidget] = {}
         self._messages: Sequence[str] = ()
-        self._title, self.tabs, self.text = label(role="heading"), QTabWidget(), QPlainTextEdit()
+        self._title, self.tabs, self.text = label(role="heading"), tab_widget(), QPlainTextEdit()
         self.text.setFont(QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont))
         self.text.setTabChangesFocus(True)
         for name in _FORMS:
@@ -63,7 +63,7 @@ class EditorPage(QWidget):
         self._typing = QTimer(self, singleShot=True, interval=_TYPING_MS)
         self._typing.timeout.connect(self.validate)
         self.text.textChanged.connect(self._typing.start)
-        self.verdict, self.duration = label(wrap=True), label(role="heading", wrap=True)
+        self.verdict, self.duration = label(wrap=True), DurationLabel()
         self._preview, self.hint = column(), label(role="quiet", wrap=True)
         if isinstance(application := QApplication.instance(), QApplication):
             application.focusChanged.connect(self._show_hint)
@@ -75,7 +75,7 @@ class EditorPage(QWidget):
             holding(column(self.duration, self.mistakes, self.verdict, None, self.hint))
         )
         side = holding(column((notes, 1), self._preview), 0)
-        side.setFixedWidth(360)
+        side.setFixedWidth(px(360))
         starts = [
             button("Check the rig…", self._when_valid(self._check)),
             button("Dry run", self._when_valid(self.dry_run_wanted.emit)),
@@ -107,6 +107,13 @@ class EditorPage(QWidget):
             self._build_form()
             self.validate()
 
+    def amend(self, path: Path | None, edit: Callable[[str], str]) -> None:
+        """Open this file, or else a new protocol, and make an edit for the operator to save."""
+        self.load(path or "ankle")
+        if self.path == path:
+            self._change(edit, ())
+            self.validate()
+
     def validate(self) -> None:
         self._typing.stop()
         text, name = self.text.toPlainText(), self.path.name if self.path else "New protocol"
@@ -116,14 +123,12 @@ class EditorPage(QWidget):
         except InputError as error:
             self.protocol, self._messages = None, error.messages
             self.verdict.setText("")
-            self.duration.setText("To mend first:")
         else:
             self._messages = ()
-            walking, whole = expected_minutes(self.protocol)
-            self.duration.setText(f"About {whole:.0f} min, {walking:.0f} of them walking")
             self.verdict.setText(_advice(self.protocol))
             self._draw_preview(self.protocol)
         restyle(self.verdict, "role", "bad" if SIMULATED_START in text else "")
+        self.duration.show_for(self.protocol)
         self._mark_mistakes()
 
     def when_saved(self, then: Callable[[], object]) -> None:
@@ -238,11 +243,10 @@ class EditorPage(QWidget):
         if self.torque:
             self.torque.hide()
             self.torque.deleteLater()
-        self.torque = TorquePlot(protocol) if protocol.torque_profiles else None
+        self.torque = TorquePlot(protocol, live=False) if protocol.torque_profiles else None
         if self.torque:
-            self.torque.retitle("Torque at the start")
             self.torque.show_values(protocol.start, None)
-            self.torque.setFixedHeight(260)
+            self.torque.setFixedHeight(px(240))
             self._preview.addWidget(self.torque)
 
     def _when_valid(self, action: Callable[[Protocol], None]) -> Callable[[], None]:
@@ -256,6 +260,7 @@ class EditorPage(QWidget):
         return act
 
     def _check(self, protocol: Protocol) -> None:
+        self.duration.halt()  # The check times the links.
         CheckDialog(self, protocol, protocol.folder.absolute())
 
     def _start(self, protocol: Protocol) -> None:

@@ -15,11 +15,16 @@ from app.gui.dashboard.frame import Frame
 from app.gui.dashboard.outputs import output_buttons
 from app.gui.dashboard.rehearsal import RehearsalBar
 from app.gui.dashboard.tabs import TelemetryTab
-from app.gui.dialogs import Message, tell
+from app.gui.dialogs import Message, dismiss_messages, tell
+from app.gui.live.offer import RedoOffer
+from app.gui.theme import px
 from app.gui.widgets import button, column, holding, label, row
+from devices import InputError
 from protocols.analysis.blinding import is_blinded
 from protocols.engine.commands import Command, Note, Rating
 from protocols.engine.machine import ACCEPTED
+from protocols.engine.monitor import FALL
+from protocols.file import typed
 from protocols.record.events import (
     Condition,
     Event,
@@ -42,18 +47,19 @@ _GUARDED = (Command.GO, Command.SKIP, Command.REJECT, Command.UNDO_REJECTION)
 _DOUBLE_CLICK_S = 0.7
 _SAME_PRESS_S = 0.05
 _BUTTONS = {
-    Command.PAUSE: ("Pause", "Zero torque now. This condition is repeated on Resume."),
-    Command.PAUSE_AFTER: ("Pause after this", "Finish this condition, then zero torque."),
-    Command.REDO: ("Redo", "Start this condition again."),
-    Command.SKIP: ("Skip", "Leave this condition out."),
-    Command.REJECT: ("Reject", "Uncomfortable: zero torque now, and rank this condition worst."),
-    Command.UNDO_REJECTION: ("Undo reject", "Allow the setting that was rejected last."),
+    Command.PAUSE: ("Pause", "P", "Zero torque now. This condition is repeated on Resume."),
+    Command.PAUSE_AFTER: ("Pause after this", "A", "Finish this condition, then zero torque."),
+    Command.REDO: ("Redo", "R", "Start this condition again."),
+    Command.SKIP: ("Skip", "K", "Leave this condition out."),
+    Command.REJECT: ("Reject", "J", "Uncomfortable: zero torque now, and rank it worst."),
+    Command.UNDO_REJECTION: ("Undo reject", "U", "Allow the setting that was rejected last."),
 }
 _GO = {State.READY: "Start", State.CONNECTING: "Start", State.SETTING: "It is set"}
 
 
 class LivePage(QWidget):
     finished = Signal()
+    drawn = Signal(object)
     left = Signal()
     replay_wanted = Signal()
 
@@ -68,22 +74,26 @@ class LivePage(QWidget):
         self.dashboard, self.telemetry = Dashboard(self.record, self.stop), TelemetryTab()
         self.notice = label(role="bad", wrap=True)
         self.prompt = label(role="message", wrap=True)
-        self.dashboard.tabs.setMinimumHeight(150)  # The plots give way to the prompt.
-        self.buttons = {Command.GO: button("Start", self._sender(Command.GO), "primary")}
-        QShortcut("F5", self, self.buttons[Command.GO].click).setAutoRepeat(False)
-        self.buttons[Command.GO].setToolTip("F5")
-        self.buttons[Command.GO].setMinimumWidth(130)
-        for command, (text, tip) in _BUTTONS.items():
-            self.buttons[command] = button(text, self._sender(command), tip=tip)
-        self.silence = button("Silence", self._silence)
+        self.dashboard.tabs.setMinimumHeight(px(120))  # The plots give way to the prompt.
+        self.buttons = {Command.GO: button("Start", self._sender(Command.GO), "primary", key="F5")}
+        self.buttons[Command.GO].setMinimumWidth(px(110))
+        for command, (text, letter, tip) in _BUTTONS.items():
+            self.buttons[command] = button(
+                text, self._sender(command), tip=tip, key=f"Alt+{letter}"
+            )
+        self.silence = button("Silence", self._silence, key="Alt+S")
+        self.offer = RedoOffer(self._sender(Command.REDO))
         self.entry = QLineEdit()
+        QShortcut("Alt+N", self, self.entry.setFocus)
         self.entry.returnPressed.connect(self._enter)
         self._controls = QStackedWidget()
         self._controls.addWidget(self._running_controls())
         self._controls.addWidget(self._ended_controls())
-        self.setLayout(column((self.dashboard, 1), self.notice, self.prompt, self._controls))
+        self.setLayout(
+            column((self.dashboard, 1), self.offer, self.notice, self.prompt, self._controls)
+        )
         # Space or Enter, meant for a note, must never press a button that starts torque.
-        for each in self.stop, *self.buttons.values():
+        for each in self.stop, self.silence, *self.buttons.values():
             each.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.rehearsal = RehearsalBar(session.dry_run) if session.dry_run else None
         if self.rehearsal:
@@ -102,6 +112,7 @@ class LivePage(QWidget):
         self.refresh(watched=False)
         if application := QApplication.instance():
             application.installEventFilter(self)
+        self.entry.setFocus()
         self.session.start()
         self._timer.start(_FRAME_MS)
 
@@ -120,10 +131,12 @@ class LivePage(QWidget):
         for _ in range(self._events.qsize()):
             self._take(self._events.get())
         record, state = self.record, self.record.state.state
-        self.dashboard.draw(Frame(record, self.session.now_s, is_blinded(record)))
+        self.dashboard.draw(frame := Frame(record, self.session.now_s, is_blinded(record)))
+        self.drawn.emit(frame)
         for command, each in self.buttons.items():
             guarded = time.monotonic() < self._guarded_until.get(command, 0.0)
             each.setEnabled(state in ACCEPTED[command] and not guarded)
+        self.offer.redo.setEnabled(state in ACCEPTED[Command.REDO])
         if not is_optimizing(record):
             self.buttons[Command.FINISH_OPTIMIZATION].setEnabled(False)
         self.buttons[Command.GO].setText(_GO.get(state, "Resume"))
@@ -153,9 +166,9 @@ class LivePage(QWidget):
 
     def _running_controls(self) -> QWidget:
         self.buttons[Command.FINISH_OPTIMIZATION] = button(
-            "Finish optimizing…", self._ask_to_finish
+            "Finish optimizing…", self._ask_to_finish, key="Alt+F"
         )
-        self.buttons[Command.END] = button("End session…", self.ask_to_end)
+        self.buttons[Command.END] = button("End session…", self.ask_to_end, key="Alt+E")
         *first, finish, end = self.buttons.values()
         return holding(row(*first, self.silence, (self.entry, 1), finish, end), 0)
 
@@ -185,6 +198,8 @@ class LivePage(QWidget):
 
     def _take(self, event: Event) -> None:
         self.record.add(event)
+        if isinstance(event, Remark) and event.kind is RemarkKind.OPERATOR:
+            self.offer.hide()
         if isinstance(event, Samples):
             if self.dashboard.tabs.indexOf(self.telemetry) < 0:
                 self.dashboard.tabs.addTab(self.telemetry, "Telemetry")
@@ -193,6 +208,10 @@ class LivePage(QWidget):
             self._sounded_at = 0.0
             if self.record.state.state is State.FAULT:
                 self._give_notice(f"Also: {event.text}")
+        elif (
+            isinstance(event, Remark) and event.kind.needs_attention and event.text.startswith(FALL)
+        ):
+            self.offer.make(event.text)
         elif isinstance(event, Remark) and event.kind.needs_attention:
             self._give_notice(event.text)
         elif event == Remark(event.time_s, RemarkKind.OPERATOR, Command.PAUSE_AFTER):
@@ -220,10 +239,11 @@ class LivePage(QWidget):
     def _enter(self) -> None:
         text = self.entry.text().strip()
         if self.record.state.state is State.RATING:
-            if (rating := wording.rating_in(text)) is None:
-                self._give_notice("Type the rating as a number.")
+            try:
+                self.session.send(Rating(typed.number(text)))
+            except InputError as error:
+                self._give_notice(f"Type the rating as a number: {error}")
                 return
-            self.session.send(Rating(rating))
         elif text:
             self.session.send(Note(text))
         self.entry.clear()
@@ -255,6 +275,8 @@ class LivePage(QWidget):
         assert outcome is not None
         self.saved.setText("" if outcome.warning else f"Saved as {self.session.path.absolute()}")
         self.notice.setVisible(False)
+        self.offer.hide()
+        dismiss_messages(self)
         if problem := " ".join(filter(None, (outcome.fault, outcome.warning))):
             tell(self, f"{problem} {wording.torque_text(self.record)}")
         self.finished.emit()

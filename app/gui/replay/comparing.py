@@ -9,8 +9,8 @@ from PySide6.QtWidgets import QComboBox, QLineEdit, QWidget
 
 from app.gui import dialogs, theme
 from app.gui.dashboard.live_plots import ByCondition, numbers
-from app.gui.dashboard.plot import Plot
-from app.gui.widgets import Table, button, column, label, literal, restyle, row
+from app.gui.dashboard.plot import STROKES, SYMBOLS, Plot
+from app.gui.widgets import Table, button, column, label, restyle, row, typed_seconds
 from app.wording import condition_name, cost_text, percent_text
 from devices import InputError
 from protocols import read_session
@@ -18,7 +18,6 @@ from protocols.analysis.blinding import HIDDEN, is_blinded
 from protocols.analysis.series import optimization_series
 from protocols.analysis.validation import validate
 from protocols.estimation.costs import Estimator
-from protocols.file import typed
 from protocols.record import Record
 from protocols.record.events import Condition, Status
 from protocols.session.verify import reestimate
@@ -33,6 +32,7 @@ class ReestimateTab(QWidget):
         self.kind.setCurrentText(own.kind)
         self.kind.currentIndexChanged.connect(self._estimate)
         self.tau = QLineEdit(f"{own.tau_s:g}")
+        self.tau.setPlaceholderText(self.tau.text())
         self.window_s = QLineEdit(f"{own.window_s:g}" if own.window_s else "")
         self.window_s.setPlaceholderText("default")
         self.window_s.setToolTip("A fit takes a condition's first seconds; a mean takes its last.")
@@ -44,7 +44,10 @@ class ReestimateTab(QWidget):
         self.headline = label(wrap=True)
         self.table = Table(["No.", "Condition", "Logged", "Anew", "Change"], [42, 0, 105, 105, 75])
         self._plot = ByCondition("Cost", record.protocol.cost.units)
-        self._dots = self._plot.dots(theme.GREY, 10, hollow=True), self._plot.dots(theme.BLUE, 7)
+        self._dots = (
+            self._plot.dots(theme.GREY, 10, hollow=True, name="logged"),
+            self._plot.dots(theme.BLUE, 7, name="anew"),
+        )
         self._plot.span(len(record.conditions))
         settings = row(
             label("Estimator"), self.kind, label("Tau (s)"), self.tau, label("Window (s)")
@@ -57,8 +60,8 @@ class ReestimateTab(QWidget):
 
     def _estimate(self) -> None:
         try:
-            tau_s = _seconds("Tau", self.tau)
-            window_s = _seconds("Window", self.window_s) if self.window_s.text().strip() else None
+            tau_s = typed_seconds("Tau", self.tau, 0.1) or Estimator.of(self._record.protocol).tau_s
+            window_s = typed_seconds("Window", self.window_s, 0.1)
         except InputError as error:
             self.headline.setText(f"✕ {error}")
             restyle(self.headline, "role", "bad")
@@ -78,16 +81,6 @@ class ReestimateTab(QWidget):
             item.setData(numbers(measured), np.array([row.cost for row in measured]))
 
 
-def _seconds(name: str, edit: QLineEdit) -> float:
-    try:
-        seconds = typed.number(edit.text())
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
-    if not 0.1 <= seconds <= 3600:
-        raise InputError(f"{name} must be from 0.1 to 3600 s.")
-    return seconds
-
-
 def _compared(logged: Condition, anew: Condition) -> list[str]:
     change = percent_text(100 * (anew.cost - logged.cost) / abs(logged.cost)) if logged.cost else ""
     costs = [cost_text(row.cost, row.cost_sd) for row in (logged, anew)]
@@ -104,7 +97,6 @@ class OverlayTab(QWidget):
         self.parameter.currentIndexChanged.connect(self._draw)
         self.costs = Plot("Cost", "Measured time (min)", self._units)
         self._means = Plot("Mean", "Measured time (min)")
-        self._legend = self.costs.legend()
         self.table = Table(["Session", "Participant", "Strategy", "Validation"], [290, 95, 90, 0])
         tools = row(button("Add sessions…", self._pick), None, label("Mean of"), self.parameter)
         self.setLayout(column(tools, (row(self.costs, self._means), 5), (self.table, 2)))
@@ -128,18 +120,22 @@ class OverlayTab(QWidget):
 
     def _draw(self) -> None:
         name, rows = self.parameter.currentText(), []
-        for drawn in self.costs, self._means, self._legend:
-            drawn.clear()
+        for drawn in self.costs, self._means:
+            drawn.empty()
         self._means.retitle(f"Mean of {name}")
         for index, (path, record) in enumerate(self._records):
             colour, protocol = theme.SERIES[index % len(theme.SERIES)], record.protocol
-            series, dots = optimization_series(record), self.costs.dots(colour, 8)
-            dots.setData(series.minutes[~series.rejected], series.cost[~series.rejected])
             title = path.stem + (" (simulated)" if record.simulated else "")
-            self._legend.addItem(dots, literal(title))
+            series, mark = optimization_series(record), f"{index + 1} {title}"
+            dots = self.costs.dots(colour, 8, list(SYMBOLS)[index % len(SYMBOLS)], name=mark)
+            dots.setData(series.minutes[~series.rejected], series.cost[~series.rejected])
             if name in protocol.names:
                 means = series.means[:, protocol.names.index(name)]
-                self._means.line(colour).setData(series.mean_minutes, means)
+                stroke = list(STROKES)[index % len(STROKES)]
+                self._means.relabel(
+                    protocol.parameters[protocol.names.index(name)].unit or "no unit"
+                )
+                self._means.line(colour, 2, stroke, name=mark).setData(series.mean_minutes, means)
             result = HIDDEN if is_blinded(record) else str(validate(record) or "none")
             rows.append((title, protocol.participant.id, protocol.optimizer.strategy, result))
         self.table.fill_rows(rows)

@@ -1,17 +1,15 @@
 """The first page: what to do today, and the sessions of the days before."""
 
-import time
 from importlib.metadata import version
-from pathlib import Path
 
-from PySide6.QtCore import Signal, SignalInstance
+from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QFrame, QGridLayout, QWidget
 
 from app.gui import dialogs
-from app.gui.start.asking import CalibrateDialog
-from app.gui.widgets import Table, button, column, label, row
-from protocols.storage.folder import is_locked
-from protocols.storage.journal import journal_path
+from app.gui.start.calibrating import CalibrateDialog
+from app.gui.start.recent import RecentList
+from app.gui.theme import px
+from app.gui.widgets import button, column, label, row
 from protocols.storage.log import recover
 from protocols.storage.recent import recent_sessions, was_cut_off
 
@@ -25,6 +23,7 @@ class StartPage(QWidget):
     dry_run_wanted = Signal()
     resume_wanted = Signal(object)
     replay_wanted = Signal(object)
+    calibration_wanted = Signal(object, object)
 
     def __init__(self) -> None:
         super().__init__()
@@ -39,7 +38,7 @@ class StartPage(QWidget):
                 ("Dry run", "Rehearse on a simulated participant.", self.dry_run_wanted.emit),
                 ("Resume", "Go on with a session, today or another day.", self._pick_resume),
                 ("Replay", "Look back, report and export.", self._pick_replay),
-                ("Calibrate", "Build your lab's own noise curve.", self._pick_calibration),
+                ("Calibrate", "Build your lab's own noise curve.", self._calibrate),
             ]
         ):
             tiles.addWidget(button(text, action, "tile"), 0, at)
@@ -52,41 +51,29 @@ class StartPage(QWidget):
         self.offer.setLayout(
             row((self._offer_text, 1), resume, button("Recover only", self._recover))
         )
-        self.recent = Table(["Session", "Changed", "State", "Folder"], [360, 160, 110, 0])
-        self.recent.doubleClicked.connect(lambda: self._with_chosen(self.replay_wanted))
-        self._chosen = [
-            button("Replay this", lambda: self._with_chosen(self.replay_wanted)),
-            button("Resume this…", lambda: self._with_chosen(self.resume_wanted)),
-        ]
+        self.recent = RecentList()
+        self.recent.resume_wanted.connect(self.resume_wanted)
+        self.recent.replay_wanted.connect(self.replay_wanted)
         layout = column(
             row(label("ExoLoop", "title"), None, label(f"Version {version('exoloop')}", "quiet")),
             self.offer,
             tiles,
-            row(label("Recent sessions", "heading"), None, *self._chosen),
             (self.recent, 1),
             label(_NOTICE, "quiet"),
         )
-        layout.setContentsMargins(40, 20, 40, 20)
-        layout.setSpacing(14)
+        layout.setContentsMargins(px(40), px(20), px(40), px(20))
+        layout.setSpacing(px(14))
         self.setLayout(layout)
         self.refresh()
 
     def refresh(self) -> None:
-        self._paths = recent_sessions()
-        self._cut_off = [path for path in self._paths if was_cut_off(path)]
-        self.recent.fill_rows([_described(path, path in self._cut_off) for path in self._paths])
-        self.recent.selectRow(0)
-        for each in self._chosen:
-            each.setEnabled(bool(self._paths))
+        self._cut_off = [path for path in recent_sessions() if was_cut_off(path)]
+        self.recent.refresh()
         self.offer.setVisible(bool(self._cut_off))
         if self._cut_off:
             self._offer_text.setText(
                 f"{self._cut_off[0].name} was cut off. Its data can be recovered."
             )
-
-    def _with_chosen(self, wanted: SignalInstance) -> None:
-        for index in self.recent.selectionModel().selectedRows():
-            wanted.emit(self._paths[index.row()])
 
     def _recover(self) -> None:
         with dialogs.explaining(self):
@@ -102,15 +89,5 @@ class StartPage(QWidget):
         if path := dialogs.pick_file(self, "Replay a session", dialogs.SESSIONS):
             self.replay_wanted.emit(path)
 
-    def _pick_calibration(self) -> None:
-        if files := dialogs.pick_files(self, "Past sessions, or one cart export", "All files (*)"):
-            CalibrateDialog(self, files)
-
-
-def _described(path: Path, cut_off: bool) -> list[str]:
-    try:
-        changed = time.localtime((path if path.exists() else journal_path(path)).stat().st_mtime)
-    except OSError:
-        return [path.name, "", "missing", str(path.parent)]
-    state = "cut off" if cut_off else "running" if is_locked(path) else "closed"
-    return [path.name, time.strftime("%Y-%m-%d %H:%M", changed), state, str(path.parent)]
+    def _calibrate(self) -> None:
+        CalibrateDialog(self).protocol_wanted.connect(self.calibration_wanted)

@@ -93,7 +93,7 @@ def test_from_the_start_page_through_a_troubled_dry_run_to_the_report(
         assert wanted in page
     assert first_disagreement(read_session(live.session.path)) is None
     click(live, "Start page")
-    assert window.start.recent.rows()[0][0] == live.session.path.name
+    assert window.start.recent.table.rows()[0][4] == live.session.path.name
 
 
 @pytest.mark.parametrize("how", ["button", "note", "dialog", "menu"])
@@ -111,7 +111,7 @@ def test_stop_works_wherever_the_focus_is(window, tmp_path, how):
             live.rehearsal.speed.showPopup()
             target = QApplication.activePopupWidget()
         QTest.keyClick(target, Qt.Key.Key_Escape)
-    shows(live, "PAUSED")
+    shows(live, "STOPPED")
     assert live.session.dry_run.rig.controller.values is None
 
 

@@ -10,7 +10,9 @@ from app.gui import dialogs
 from app.gui.editor.check_dialog import CheckDialog
 from app.gui.editor.fields import PortPicker
 from protocols import load_protocol, read_session, simulate
+from protocols.analysis.validation import validate
 from protocols.record.events import Status
+from protocols.storage.recent import remember
 from tests.app.operating import choose, click, type_into, until, words
 from tests.sessions import ROOT, emulator, protocol_of, spawn, text_of, wait_for
 
@@ -35,7 +37,7 @@ def box_showing(editor, text):
 
 
 def test_the_editor_checks_as_you_type_and_saves_with_the_comments(editor, tmp_path, monkeypatch):
-    assert "About 116 min" in words(editor)
+    assert "of them walking" in words(editor)
     open_tab(editor, "Parameters")
     type_into(editor, "parameter.1.start", "0,7")
     until(lambda: "above its max of 0.55" in words(editor))
@@ -159,7 +161,7 @@ def test_replay_scrubs_plays_and_shows_a_clicked_condition(window, tmp_path):
     assert board.tabs.currentWidget() is board.conditions
     minutes, fit = board.conditions.breaths.fits.getData()
     assert fit[minutes == wanted.start_s / 60][-1] == pytest.approx(wanted.initial)
-    assert "Condition 9," in board.conditions.breaths.plotItem.titleLabel.text
+    assert "Condition 9," in board.conditions.breaths.heading.text()
     click(page, "Verify")
     assert "Every cost follows" in words(window)
     assert [file.name for file in tmp_path.glob("s.h5*")] == ["s.h5"]
@@ -190,10 +192,45 @@ def test_a_file_that_is_no_session_gets_a_message(window, tmp_path):
     assert window.page is window.start
 
 
-def test_calibration_from_the_start_page(window, tmp_path, monkeypatch):
-    monkeypatch.setattr(dialogs, "pick_files", lambda *_: [EXAMPLE])
+def test_calibration_from_the_start_page_ends_in_a_protocol(window, tmp_path, monkeypatch):
+    (tmp_path / "p.toml").write_text(text_of(optimizer={"noise_time_unit": "min"}))
     monkeypatch.setattr(dialogs, "pick_new_file", lambda *_: tmp_path / "lab.csv")
+    monkeypatch.setattr(dialogs, "pick_file", lambda *_: tmp_path / "p.toml")
     click(window, "Calibrate")
-    click(window, "Calibrate")
-    assert "Tau: " in words(window)
+    for file, said in (tmp_path / "cart.csv", "does not say when"), (EXAMPLE, "Tau: "):
+        monkeypatch.setattr(dialogs, "pick_files", lambda *_, file=file: [file])
+        click(window, "Choose files…")
+        type_into(window, "tau_s", "35,5")
+        click(window, "Calibrate and save…")
+        assert said in words(window)
     assert (tmp_path / "lab.csv").read_text().startswith("seconds,sd\n30,")
+    click(window, "Put it into a protocol…")
+    click(window, "Save")
+    saved = load_protocol(tmp_path / "p.toml")
+    assert saved.metabolics.tau_s == 35.5
+    assert f"30,{saved.noise.sd[0]:.6f}" in (tmp_path / "lab.csv").read_text()
+
+
+def test_the_recent_list_describes_a_session_and_finds_it_after_a_move(
+    window, tmp_path, monkeypatch
+):
+    def rows():
+        return [row for row in window.start.recent.table.rows() if str(tmp_path) in row[5]]
+
+    remember(path := shutil.copy(EXAMPLE, tmp_path / "s.h5"))
+    window.go_home()
+    until(lambda: rows()[0][2] == "complete")
+    who, date, _, result, *_ = rows()[0]
+    assert (who, date[:2]) == ("P01 (simulated)", "20")
+    assert result.startswith(f"{validate(read_session(path)).headline.percent:+.1f}% net")
+    path.rename(tmp_path / "moved.h5")
+    window.go_home()
+    assert rows()[0][:4] == (who, date, "not found", result)
+    simulate(protocol_of(optimizer={"budget_min": 1}), tmp_path / "other.h5")
+    for name in "other.h5", "moved.h5":
+        monkeypatch.setattr(dialogs, "pick_file", lambda *_, name=name: tmp_path / name)
+        click(window, "Locate…")
+    assert "other.h5 is another session" in words(window)
+    assert [row[2:5] for row in rows()] == [("complete", result, "moved.h5")]
+    click(window, "Forget")
+    assert (rows(), (tmp_path / "moved.h5").exists()) == ([], True)

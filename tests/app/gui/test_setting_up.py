@@ -7,10 +7,12 @@ from typer.testing import CliRunner
 from app import wording
 from app.cli import app
 from optimizers import STRATEGIES
+from protocols import simulate
+from protocols.analysis.duration import expected_minutes
 from protocols.analysis.validation import validate
 from protocols.file.text import parse_toml
 from tests.app.operating import choose, click, press, type_into, until, words
-from tests.sessions import ROOT, text_of
+from tests.sessions import ROOT, phases, text_of
 
 EXAMPLE = ROOT / "data/example.h5"
 
@@ -114,3 +116,16 @@ def test_a_new_name_carries_through_even_past_another_parameters(editor):
     assert list(editor.protocol.rules) == ["peak_time + peak_time_end <= 0.65"]
     assert named(editor, "torque_profile.0.fall_time").text() == "peak_time_end"
     assert editor.protocol.torque_profiles[0].peak_time == "peak_time"
+
+
+def test_the_duration_is_a_dry_runs_where_it_cannot_be_read_from_the_protocol(editor):
+    listed = 'kind = "validation"; minutes = 1; conditions = ["zero-torque", "generation-means"]'
+    text = text_of(
+        phases('kind = "optimization"', listed),
+        optimizer={"strategy": "one-plus-one", "budget_min": 12},
+    )
+    editor.text.setPlainText(text)
+    editor.validate()
+    minutes = simulate(editor.protocol).time_s / 60
+    assert expected_minutes(editor.protocol)[1] < 0.9 * minutes
+    until(lambda: f"About {minutes:.0f} min" in words(editor))

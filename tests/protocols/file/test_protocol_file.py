@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from protocols import InputError, load_protocol, simulate
 from protocols.analysis.carry_over import starting_from
-from protocols.analysis.summary import expected_minutes
+from protocols.analysis.duration import expected_minutes
 from protocols.file.loading import presets
 from protocols.file.parsing import parse_protocol
 from protocols.file.rows import with_row, with_rows_swapped, without_row
