@@ -1,4 +1,5 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -33,3 +34,20 @@ def shared():
 def private_home(tmp_path, monkeypatch):
     """Keep the list of recent sessions, and dry runs' files, out of the user's own folders."""
     monkeypatch.setenv("EXOLOOP_HOME", str(tmp_path / "exoloop-home"))
+
+
+@pytest.fixture(scope="session")
+def walked_cohort(tmp_path_factory):
+    from tests.cohorts import cohort_in, walk
+
+    folder = tmp_path_factory.mktemp("cohort") / "study"
+    cohort_in(folder, ["P01", "P02", "P03"])
+    for who in "P01", "P01", "P02", "P02", "P03":
+        walk(folder, who, standing_w_kg=1.5)
+    return folder
+
+
+@pytest.fixture
+def study(walked_cohort, tmp_path):
+    """A copy of a cohort's folder. Two people have finished, and P03 is yet to be validated."""
+    return Path(shutil.copytree(walked_cohort, tmp_path / "moved étude"))

@@ -10,6 +10,7 @@ import typer
 from app.cli.analysis import calibrate, export, replay, report, show
 from app.cli.breaths import breaths
 from app.cli.check import check
+from app.cli.cohort import cohort
 from app.cli.output import discard
 from app.cli.rig import emulate
 from app.cli.sessions import demo, new, resume, run
@@ -27,6 +28,7 @@ for command in demo, new, check, run, resume, show, replay, report, export:
     app.command()(command)
 for tool in calibrate, breaths, emulate, study, shortcut:
     app.command()(tool)
+app.add_typer(cohort, name="cohort")
 
 
 @app.callback(invoke_without_command=True)

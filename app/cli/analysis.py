@@ -155,7 +155,7 @@ def report(
     from protocols import read_session
 
     record = read_session(session)
-    write_report(record, out, unblind)
+    write_report(record, out, unblind, session)
     typer.echo(f"Wrote {out}")
     _mention_blinding(record, unblind)
 

@@ -44,17 +44,17 @@ def run(
     from protocols.session.launch import start_session
 
     loaded = load_protocol(protocol, strategy=strategy, seed=seed, budget_min=budget_min)
-    _check_speed(speed, simulate)
-    in_window = _uses_window(headless)
+    check_speed(speed, simulate)
+    in_window = uses_window(headless)
     session = start_session(
         loaded,
         out,
         simulated=simulate,
-        speed=_speed(speed, in_window),
+        speed=speed_of(speed, in_window),
         confirmed=yes or simulate,
         attended=in_window or is_attended(),
     )
-    _attend(session, in_window)
+    attend_to(session, in_window)
 
 
 def demo(
@@ -68,7 +68,7 @@ def demo(
     """Watch a simulated participant being optimized."""
     from protocols.storage.recent import dry_run_path
 
-    headless = not _uses_window(headless)
+    headless = not uses_window(headless)
     speed = speed or (_TERMINAL_DEMO_SPEED if headless else None)
     run("ankle", out or dry_run_path(), True, headless, speed, seed, strategy, budget_min)
 
@@ -101,8 +101,8 @@ def resume(
     from protocols.session.visits import Changes
     from protocols.storage.log import recover
 
-    _check_speed(speed, speed is None or read_session(session).simulated)
-    in_window = _uses_window(headless)
+    check_speed(speed, speed is None or read_session(session).simulated)
+    in_window = uses_window(headless)
     changes = Changes(
         protocol=protocol,
         budget_min=budget_min,
@@ -118,7 +118,7 @@ def resume(
         resumed = resume_session(
             session,
             changes,
-            speed=_speed(speed, in_window),
+            speed=speed_of(speed, in_window),
             confirmed=yes,
             attended=in_window or is_attended(),
         )
@@ -126,7 +126,7 @@ def resume(
         warning = recover(session)
         typer.echo(warning or complete)
         raise typer.Exit(3 if warning else 0) from None
-    _attend(resumed, in_window)
+    attend_to(resumed, in_window)
 
 
 def new(
@@ -163,7 +163,7 @@ def new(
     typer.echo(f"  exoloop run {path} --simulate --out rehearsal.h5")
 
 
-def _uses_window(headless: bool) -> bool:
+def uses_window(headless: bool) -> bool:
     from app.cli.window import why_no_window
 
     if not headless and (reason := why_no_window()):
@@ -172,12 +172,12 @@ def _uses_window(headless: bool) -> bool:
     return not headless
 
 
-def _check_speed(speed: str | None, simulated: bool) -> None:
+def check_speed(speed: str | None, simulated: bool) -> None:
     if speed is not None and not simulated:
         raise InputError("--speed is for dry runs. A real participant walks in real time.")
 
 
-def _speed(text: str | None, in_window: bool) -> float:
+def speed_of(text: str | None, in_window: bool) -> float:
     from protocols.file import typed
 
     if text is None:
@@ -191,7 +191,7 @@ def _speed(text: str | None, in_window: bool) -> float:
     return min(speed, _TOP_WINDOW_SPEED) if in_window else speed
 
 
-def _attend(session: "Session", in_window: bool) -> None:
+def attend_to(session: "Session", in_window: bool) -> None:
     from app.cli.terminal import attend
     from app.cli.window import open_window
     from protocols.storage.recent import remember

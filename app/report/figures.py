@@ -1,8 +1,10 @@
 """The report's plots, as SVG."""
 
+import contextlib
 import io
 import math
 import warnings
+from collections.abc import Iterator
 
 import numpy as np
 from matplotlib import rc_context
@@ -15,7 +17,7 @@ from protocols.analysis.validation import Validation, validate
 from protocols.file.torque import STRIDE, drawable_profiles, torque_curve
 from protocols.record import Record
 
-_BLUE, _INK, _RED = "#2f7fc9", "#1b2733", "#c9372c"
+BLUE, INK, _RED = "#2f7fc9", "#1b2733", "#c9372c"
 _STYLE = {
     "font.size": 9,
     "axes.spines.top": False,
@@ -26,10 +28,16 @@ _STYLE = {
 _MINUTES = "Measured time (min)"
 
 
-def figures(record: Record) -> dict[str, bytes]:
-    series, validation = optimization_series(record), validate(record)
+@contextlib.contextmanager
+def drawing() -> Iterator[None]:
     with rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def figures(record: Record) -> dict[str, bytes]:
+    series, validation = optimization_series(record), validate(record)
+    with drawing():
         drawn: dict[str, Figure] = {}
         if len(series.minutes):
             drawn |= {"course": _course(record, series), "parameters": _parameters(record, series)}
@@ -37,10 +45,10 @@ def figures(record: Record) -> dict[str, bytes]:
             drawn["validation"] = _validation(validation)
         if drawable_profiles(record.protocol):
             drawn["torque"] = _torque(record)
-        return {name: _svg(figure) for name, figure in drawn.items()}
+        return {name: svg(figure) for name, figure in drawn.items()}
 
 
-def _svg(figure: Figure) -> bytes:
+def svg(figure: Figure) -> bytes:
     buffer = io.BytesIO()
     figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
     return buffer.getvalue()
@@ -49,9 +57,9 @@ def _svg(figure: Figure) -> bytes:
 def _course(record: Record, series: Series) -> Figure:
     figure = Figure((8, 2.8), layout="constrained")
     costs, times = figure.subplots(1, 2, width_ratios=[3, 2])
-    costs.errorbar(series.minutes, series.cost, series.sd, fmt="o", ms=3.5, lw=0.8, color=_BLUE)
+    costs.errorbar(series.minutes, series.cost, series.sd, fmt="o", ms=3.5, lw=0.8, color=BLUE)
     costs.set(xlabel=_MINUTES, ylabel=printable(f"Gross cost ({record.protocol.cost.units})"))
-    times.plot(series.minutes, series.planned_s / 60, "o", ms=3.5, color=_BLUE)
+    times.plot(series.minutes, series.planned_s / 60, "o", ms=3.5, color=BLUE)
     times.set(xlabel=_MINUTES, ylabel="Sample time (min)", ylim=(0, series.planned_s.max() / 55))
     return figure
 
@@ -64,9 +72,9 @@ def _parameters(record: Record, series: Series) -> Figure:
     for i, p in enumerate(parameters):
         axes = figure.add_subplot(down, across, i + 1)
         values, rejected = series.parameters[:, i], series.rejected
-        axes.plot(series.minutes[~rejected], values[~rejected], "o", ms=3, color=_BLUE, alpha=0.7)
+        axes.plot(series.minutes[~rejected], values[~rejected], "o", ms=3, color=BLUE, alpha=0.7)
         axes.plot(series.minutes[rejected], values[rejected], "x", color=_RED)
-        axes.plot(series.mean_minutes, series.means[:, i], "o-", ms=5, color=_INK, mfc="white")
+        axes.plot(series.mean_minutes, series.means[:, i], "o-", ms=5, color=INK, mfc="white")
         margin = 0.06 * (p.max - p.min)
         axes.set(ylim=(p.min - margin, p.max + margin), ylabel=printable(p.unit))
         axes.set_title(p.name, fontsize=9)
@@ -79,7 +87,7 @@ def _validation(validation: Validation) -> Figure:
     axes, contrasts = figure.subplots(), validation.contrasts
     percents, halves = [c.percent for c in contrasts], [c.high - c.percent for c in contrasts]
     places = np.arange(len(contrasts))
-    axes.errorbar(places, percents, halves, fmt="o", ms=7, capsize=4, color=_INK, mfc="white")
+    axes.errorbar(places, percents, halves, fmt="o", ms=7, capsize=4, color=INK, mfc="white")
     axes.axhline(0, color="grey", lw=0.8)
     axes.set_xticks(places, [c.label for c in contrasts], rotation=90 * (len(contrasts) > 8))
     axes.set(

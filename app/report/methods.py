@@ -16,12 +16,12 @@ from protocols.record import Record
 from protocols.record.events import Condition, Kind, RemarkKind, Status
 from protocols.record.schedule import is_optimizing
 
-_STRATEGIES = {
+STRATEGIES = {
     "as-cma": "CMA-ES with adaptive sampling (AS-CMA; Martin & Collins 2026)",
     "ar-cma": "a reconstruction of CMA-ES with adaptive re-evaluation (after Dinu et al. 2025)",
     "cma": "CMA-ES with a fixed sample time",
 }
-_ESTIMATORS = {
+ESTIMATORS = {
     "first-order": "a first-order fit to each condition's own data (Selinger & Donelan 2014)",
     "joint": "a robust first-order fit across consecutive conditions",
     "mean": "the mean",
@@ -56,7 +56,7 @@ def _minutes(rows: Iterable[Condition]) -> str:
     return f"{round(sum(row.end_s - row.start_s for row in rows) / 60, 1):g} min"
 
 
-def _span(values: Iterable[float]) -> str:
+def span_text(values: Iterable[float]) -> str:
     ordered = sorted(values)
     return " to ".join(dict.fromkeys(f"{round(v, 1):g}" for v in (ordered[0], ordered[-1])))
 
@@ -79,11 +79,11 @@ def _optimization(record: Record) -> Iterator[str]:
     settings.append(f"seed {record.protocol_of(record.visits[0]).optimizer.seed}")
     yield (
         f"{counted(len(protocol.names), 'parameter', 'was')} optimized with ExoLoop {versions}, "
-        f"using {_STRATEGIES.get(name, f'its {name} strategy')}, with {', '.join(settings)}"
+        f"using {STRATEGIES.get(name, f'its {name} strategy')}, with {', '.join(settings)}"
         + (f", subject to {' and '.join(protocol.rules)}." if protocol.rules else ".")
     )
     yield (
-        f"{counted(len(rows), 'condition')} of {_span(row.planned_s for row in rows)} s "
+        f"{counted(len(rows), 'condition')} of {span_text(row.planned_s for row in rows)} s "
         f"{'were' if len(rows) > 1 else 'was'} measured, in {_minutes(rows)} and "
         f"{counted(len(record.generations), 'whole generation')}"
         + (f" over {days} days." if days > 1 else ".")
@@ -145,7 +145,7 @@ def _cost(record: Record) -> Iterator[str]:
     else:
         how = f", with a time constant of {source.tau_s:g} s"
         how += f", from the first {cost.window_s:g} s of each condition" if cost.window_s else ""
-    yield f"Its steady value was estimated by {_ESTIMATORS[cost.estimator]}{how}."
+    yield f"Its steady value was estimated by {ESTIMATORS[cost.estimator]}{how}."
     if len(samples):
         unused = counted(int((~samples["used"]).sum()), "", "was")
         yield f"Of {len(samples)} samples in measured conditions, {unused} left out as implausible."
@@ -217,8 +217,8 @@ def _validation(record: Record) -> Iterator[str]:
     yield (
         f"In validation{f' on day {result.day + 1}' if record.visits[-1].day else ''}, "
         f"{len(repeats)} conditions were each measured "
-        f"{'once' if max(repeats) == 1 else f'{_span(repeats)} times'} for "
-        f"{_span(row.planned_s / 60 for row in rows)} min"
+        f"{'once' if max(repeats) == 1 else f'{span_text(repeats)} times'} for "
+        f"{span_text(row.planned_s / 60 for row in rows)} min"
         + (", in" if is_whole else f"; the plan was {phases[-1].repeats} times, in")
         + f" {order} order."
     )

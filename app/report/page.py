@@ -1,9 +1,10 @@
 """One self-contained HTML page about a session."""
 
 from base64 import b64encode
+from collections.abc import Sequence
 from pathlib import Path
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from app import wording
 from app.report.figures import figures
@@ -15,6 +16,7 @@ from protocols.analysis.history import condition_number_at, incidents
 from protocols.analysis.stopping import movement
 from protocols.analysis.summary import clock_text, summary
 from protocols.analysis.validation import validate
+from protocols.cohort.progress import visit_and_corrections
 from protocols.file import disk
 from protocols.file.drafts import save_text
 from protocols.record import Record
@@ -22,8 +24,7 @@ from protocols.record import Record
 _MARK = b'<meta name="generator" content="ExoLoop'
 
 
-def render_report(record: Record, unblind: bool = False) -> str:
-    record = record if unblind else concealed(record)
+def template(name: str) -> Template:
     environment = Environment(
         loader=PackageLoader("app.report", "."),
         autoescape=True,
@@ -31,7 +32,13 @@ def render_report(record: Record, unblind: bool = False) -> str:
         trim_blocks=True,
         finalize=_printable,
     )
-    return environment.get_template("report.html").render(
+    return environment.get_template(name)
+
+
+def render_report(record: Record, unblind: bool = False, corrections: Sequence[object] = ()) -> str:
+    record = record if unblind else concealed(record)
+    return template("report.html").render(
+        corrections=[str(correction) for correction in corrections],
         record=record,
         protocol=record.protocol,
         facts=summary(record, unblind),
@@ -55,8 +62,16 @@ def _printable(value: object) -> object:
     )
 
 
-def write_report(record: Record, path: Path, unblind: bool = False) -> None:
-    """Replaces an earlier report, and no other file."""
+def write_report(
+    record: Record, path: Path, unblind: bool = False, session: Path | None = None
+) -> None:
+    """Replaces an earlier report, and no other file. A `session` in a cohort has corrections."""
+    refuse_other_file(path)
+    corrections = visit_and_corrections(session)[1] if session else []
+    save_text(path, render_report(record, unblind, corrections), replace=True)
+
+
+def refuse_other_file(path: Path) -> None:
     try:
         with disk.patiently(lambda: path.open("rb")) as file:
             if _MARK not in file.read(1000):
@@ -65,4 +80,3 @@ def write_report(record: Record, path: Path, unblind: bool = False) -> None:
         pass
     except OSError as error:
         raise InputError(f"{path}: cannot be written ({error.strerror}).") from None
-    save_text(path, render_report(record, unblind), replace=True)

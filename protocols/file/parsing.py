@@ -28,7 +28,7 @@ S = TypeVar("S", bound=LinkSettings)
 
 _REQUIRED = ["participant", "parameter", "optimizer", "controller", "metabolics"]
 _LISTS = ["parameter", "constraint", "limit", "torque_profile", "phase"]
-_KNOWN = ["format", "name", *_REQUIRED, *_LISTS[1:], "cost", "safety", "simulation", "markers"]
+KNOWN_KEYS = ["format", "name", *_REQUIRED, *_LISTS[1:], "cost", "safety", "simulation", "markers"]
 _MOST_ROWS = 200
 
 
@@ -142,9 +142,9 @@ def parse_protocol(
 
 def _check_outline(data: dict[str, Any], mistakes: Mistakes) -> None:
     meant = set()
-    for key in [key for key in data if key not in _KNOWN]:
-        mistakes.unknown("the file", key, _KNOWN)
-        match = likely(key, _KNOWN)
+    for key in [key for key in data if key not in KNOWN_KEYS]:
+        mistakes.unknown("the file", key, KNOWN_KEYS)
+        match = likely(key, KNOWN_KEYS)
         meant.add(match)
         if match == "format":
             data.setdefault("format", 1)

@@ -11,10 +11,12 @@ import faulthandler
 import hashlib
 import json
 import os
+import queue
 import subprocess
 import sys
+import threading
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -32,6 +34,7 @@ _MARK = b"\nExoLoop SHA-256 "
 _SEAL_BYTES = len(_MARK) + 64
 _PIECE_ROWS = 65536
 _STARTED = "started"
+_MANY = "-"
 _FORMAT_1_PARTS = {
     *("protocol", "recommendation", "checkpoint", "noise_curve", "conditions"),
     *("breaths", "generations", "revisions", "events", "telemetry"),
@@ -87,6 +90,65 @@ def examine(path: Path, raw: BinaryIO) -> Verdict:
         if not verdict.unreadable:  # A stalled disk deserves another try.
             _verdicts[wanted + found] = verdict
     return verdict
+
+
+def examined_ahead(paths: Sequence[Path]) -> Iterator[Path]:
+    """The paths, for opening one by one. One process checks them meanwhile, not one for each."""
+    waiting = {path: key for path in paths if (key := _unexamined(path))}
+    with contextlib.ExitStack() as stack:
+        lines = None
+        for path in paths:
+            if path in waiting:
+                try:
+                    lines = lines or stack.enter_context(_checking(list(waiting)))
+                    verdict = Verdict(**json.loads(lines.get(timeout=LIMIT_S)))
+                    if not verdict.unreadable:
+                        _verdicts[waiting[path]] = verdict
+                except (OSError, ValueError, queue.Empty):  # `examine` will find out why.
+                    stack.close()
+                    lines = None
+                del waiting[path]
+            yield path
+
+
+def _unexamined(path: Path) -> bytes | None:
+    with contextlib.suppress(OSError), path.open("rb") as raw:
+        _, wanted, found = _seals(raw)
+        if wanted != found and wanted + found not in _verdicts:
+            return wanted + found
+    return None
+
+
+@contextlib.contextmanager
+def _checking(paths: list[Path]) -> Iterator[queue.SimpleQueue[bytes]]:
+    """Each file's verdict as it comes, and then an empty line."""
+    process, lines = _checker(_MANY, subprocess.PIPE), queue.SimpleQueue[bytes]()
+
+    def talk() -> None:
+        assert process.stdin and process.stdout
+        with contextlib.suppress(OSError), process:
+            process.stdin.write(json.dumps([str(path.absolute()) for path in paths]).encode())
+            process.stdin.close()
+            for line in process.stdout:
+                if line.startswith(b"{"):
+                    lines.put(line)
+        lines.put(b"")
+
+    threading.Thread(target=talk, daemon=True).start()
+    try:
+        yield lines
+    finally:
+        process.kill()
+
+
+def _checker(what: Path | str, stdin: int) -> subprocess.Popen[bytes]:
+    return subprocess.Popen(
+        [sys.executable or "python", "-P", __file__, what, str(STALL_S)],
+        stdin=stdin,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+    )
 
 
 def _seals(raw: BinaryIO) -> tuple[int, bytes, bytes]:
@@ -145,13 +207,7 @@ def _examine_elsewhere(path: Path) -> Verdict:
     lines: list[bytes] = []
     with contextlib.suppress(OSError):
         limit_s = LIMIT_S + path.stat().st_size / _SLOWEST_BYTES_PER_S
-        process = subprocess.Popen(
-            [sys.executable or "python", "-P", __file__, path.absolute(), str(STALL_S)],
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-        )
+        process = _checker(path.absolute(), subprocess.DEVNULL)
         try:
             lines = process.communicate(timeout=limit_s)[0].splitlines()
         except subprocess.TimeoutExpired:
@@ -211,4 +267,5 @@ def _examine_here(path: Path, stall_s: float | None) -> Verdict:
 
 if __name__ == "__main__":
     print(_STARTED, flush=True)
-    print(json.dumps(asdict(_examine_here(Path(sys.argv[1]), float(sys.argv[2])))))
+    for name in json.load(sys.stdin) if sys.argv[1] == _MANY else sys.argv[1:2]:
+        print(json.dumps(asdict(_examine_here(Path(name), float(sys.argv[2])))), flush=True)

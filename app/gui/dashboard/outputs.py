@@ -19,7 +19,7 @@ def output_buttons(parent: QWidget, session: Path) -> list[QPushButton]:
 
         if path := dialogs.pick_new_file(parent, "Save the report", session.with_suffix(".html")):
             with dialogs.explaining(parent):
-                write_report(read_session(session), path)
+                write_report(read_session(session), path, session=session)
                 _offer(parent, path)
 
     def export() -> None:

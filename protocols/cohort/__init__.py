@@ -1,0 +1,1 @@
+"""A study: its roster and visits, and the group's result."""

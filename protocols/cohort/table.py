@@ -1,0 +1,82 @@
+"""A cohort as one tidy CSV: a row for each session's each validated condition."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+from devices import InputError
+from protocols.analysis.validation import Contrast, Validation
+from protocols.cohort.pooling import Pooled
+from protocols.cohort.results import Result
+from protocols.file import disk
+from protocols.storage.export import write_csv
+
+_COLUMNS = [
+    *("participant", "visit", "counted", "group", "condition", "is_headline", "percent"),
+    *("low", "high", "basis", "reference", "cost", "cost_units", "repeats", "order"),
+    *("source", "complete", "why_not_counted", "corrections", "mass_kg", "strategy", "seed"),
+    *("optimized_min", "file", "session_id", "started_utc"),
+]
+
+
+def write_table(pooled: Pooled, path: Path) -> None:
+    """Replaces an earlier table, and no other file."""
+    rows = [
+        row | {"counted": True, "group": number}
+        for number, group in enumerate(pooled.groups, 1)
+        for person in group.people
+        for row in _rows(person.result, person.validation)
+    ]
+    rows += [
+        row | {"counted": False, "why_not_counted": why}
+        for result, why in pooled.left_out
+        for row in _rows(result, result.validation)
+    ]
+    header = list(dict.fromkeys([*_COLUMNS, *(key for row in rows for key in row)]))
+    cells = [[row.get(key, "") for key in header] for row in rows]
+    try:
+        if path.exists() and ",".join(_COLUMNS).encode() not in disk.patiently(path.read_bytes):
+            raise InputError(f"{path}: exists, and is no cohort's table. Choose another name.")
+        with disk.replacing(path) as draft:
+            write_csv(draft, header, cells, is_ascii=str(cells).isascii())
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be written ({disk.cause(error)}). If it is open in another program, "
+            "close it."
+        ) from None
+
+
+def _rows(result: Result, validation: Validation | None) -> list[dict[str, Any]]:
+    protocol = result.protocol
+    session = {
+        "participant": result.participant,
+        "visit": result.visit,
+        "source": result.source.value,
+        "complete": result.complete,
+        "corrections": " | ".join(map(str, result.corrections)),
+        "mass_kg": protocol.participant.mass_kg,
+        "strategy": protocol.optimizer.strategy if result.search else "",
+        "seed": protocol.optimizer.seed,
+        "optimized_min": result.search.measured_min if result.search else 0.0,
+        "file": result.path.name,
+        "session_id": result.session_id,
+        "started_utc": result.started_utc,
+        **{f"optimum_{name}": x for name, x in result.recommendation.items()},
+    }
+    if validation is None:
+        return [session]
+    level = validation.reference, validation.reference_repeats, validation.reference_cost
+    places = {label: place for place, label in enumerate(result.walked, 1)}
+    return [
+        {
+            **session,
+            **{key: getattr(each, key) for key in ("percent", "low", "high", "cost", "repeats")},
+            "condition": each.label,
+            "is_headline": each == validation.headline,
+            "basis": "net" if validation.net else "gross",
+            "reference": validation.reference,
+            "cost_units": protocol.cost.units,
+            "order": places.get(each.label, ""),
+        }
+        for each in [Contrast(*level, 0.0, math.nan, math.nan), *validation.contrasts]
+    ]
