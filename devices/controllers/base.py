@@ -15,6 +15,7 @@ class Traits:
 
     `offered` holds the parameters that the device has named, on a link where it does. The driver
     answers a command within `answer_s`, and a session that closes waits `stop_s` for its last stop.
+    With `one_at_a_time`, it changes the parameters singly, in the order that `apply` gets them.
     """
 
     read_back: bool
@@ -23,6 +24,7 @@ class Traits:
     offered: tuple[str, ...] | None = None
     answer_s: float = 5.0
     stop_s: float = 1.5
+    one_at_a_time: bool = False
 
     def confirms(self, report: Applied | Stopped) -> bool:
         return self.read_back if report.confirmed is None else report.confirmed

@@ -8,7 +8,7 @@ from protocols.analysis.baselines import baseline_doubt
 from protocols.engine.machine import StateMachine
 from protocols.engine.torque import TorqueControl
 from protocols.estimation.costs import Estimator
-from protocols.file.ramp import Values, ramp
+from protocols.file.ramp import Values
 from protocols.record.events import Condition, RemarkKind, State, Status
 from protocols.record.schedule import Step
 
@@ -42,8 +42,7 @@ class Attempt:
     def begin(self) -> None:
         values, gate = self.step.values, self._torque.gate
         if values is not None:
-            gate.check(values)
-            self._ramp.extend([values] if gate.by_hand else ramp(self._protocol, gate.sent, values))
+            self._ramp.extend(gate.path_to(values))
         if gate.by_hand:
             pairs = zip(self._protocol.parameters, values or (), strict=False)
             wanted = ", ".join(f"{p.name} = {value:g} {p.unit}".strip() for p, value in pairs)

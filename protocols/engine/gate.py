@@ -4,7 +4,14 @@ import numpy as np
 
 from devices import Controller
 from protocols.file.protocol import Protocol
-from protocols.file.ramp import Values, is_gentle_start, largest_steps, within_steps
+from protocols.file.ramp import (
+    Values,
+    is_gentle_start,
+    largest_steps,
+    order_of_changes,
+    ramp,
+    within_steps,
+)
 
 
 class UnsafeError(Exception):
@@ -26,11 +33,22 @@ class Gate:
     def by_hand(self) -> bool:
         return self._controller.traits.manual
 
+    def path_to(self, values: Values) -> list[Values]:
+        """The sets to apply in turn."""
+        self.check(values)
+        if self.by_hand:
+            return [values]
+        try:
+            return ramp(self._protocol, self.sent, values, self._controller.traits.one_at_a_time)
+        except ValueError:
+            raise UnsafeError("no ramp to it keeps to max_step and the constraints") from None
+
     def apply(self, values: Values, now_s: float) -> None:
         self.check(values)
         self._check_step(values)
+        names, order = self._protocol.names, self._order(values)
         self.sent, self.has_applied = values, True
-        self._controller.apply(dict(zip(self._protocol.names, values, strict=True)), now_s)
+        self._controller.apply({names[index]: values[index] for index in order}, now_s)
 
     def stop(self, now_s: float) -> None:
         self.sent = None
@@ -48,6 +66,14 @@ class Gate:
                 raise UnsafeError(f"{p.name} = {value:g} is off its resolution")
         for index in protocol.space.broken_constraints(np.array(values)):
             raise UnsafeError(f'the values break "{list(protocol.rules)[index]}"')
+
+    def _order(self, values: Values) -> list[int]:
+        """A mixture has each value from a checked set, so only a constraint can fail."""
+        if self.sent is None or not self._controller.traits.one_at_a_time:
+            return list(range(len(values)))
+        if (order := order_of_changes(self._protocol.space, self.sent, values)) is None:
+            raise UnsafeError("changing one parameter at a time would break a constraint")
+        return order
 
     def _check_step(self, values: Values) -> None:
         parameters = self._protocol.parameters

@@ -18,11 +18,16 @@ Values = tuple[float, ...]
 _EXTRA_STEPS = 30
 
 
-def ramp(protocol: "Protocol", applied: Values | None, target: Values) -> list[Values]:
-    """The sets to send in turn, ending with `target`. `applied` is None at zero torque."""
+def ramp(
+    protocol: "Protocol", applied: Values | None, target: Values, singly: bool = False
+) -> list[Values]:
+    """The sets to send in turn, ending with `target`. `applied` is None at zero torque.
+
+    With `singly`, each step can also be taken one parameter at a time.
+    """
     parameters, space = protocol.parameters, protocol.space
     largest = largest_steps(parameters)
-    if np.isinf(largest).all():
+    if np.isinf(largest).all() and not (singly and applied):
         return [target]
     lead = []
     if applied is None:
@@ -37,9 +42,28 @@ def ramp(protocol: "Protocol", applied: Values | None, target: Values) -> list[V
     for count in [*range(fewest, fewest + _EXTRA_STEPS), 4 * fewest + _EXTRA_STEPS]:
         between = [here + (there - here) * k / count for k in range(1, count)]
         path = [applied, *(protocol.sendable(_feasible(space, x)) for x in between), target]
-        if all(within_steps(largest, a, b) for a, b in pairwise(path)):
+        if all(
+            within_steps(largest, a, b) and not (singly and order_of_changes(space, a, b) is None)
+            for a, b in pairwise(path)
+        ):
             return lead + [b for a, b in pairwise(path) if a != b] or [target]
     raise ValueError("No ramp to the next condition keeps to max_step and the constraints.")
+
+
+def order_of_changes(space: Space, here: Values, there: Values) -> list[int] | None:
+    """The parameters in an order in which no mixture of the two sets breaks a constraint."""
+    mixture, order, left = np.array(here), list[int](), list(range(len(here)))
+    while left:
+        for index in left:
+            mixture[index] = there[index]
+            if not space.broken_constraints(mixture):
+                break
+            mixture[index] = here[index]
+        else:
+            return None
+        left.remove(index)
+        order.append(index)
+    return order
 
 
 def largest_steps(parameters: Sequence[Parameter]) -> Vector:
