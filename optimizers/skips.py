@@ -140,13 +140,13 @@ class _Regions:
         along = (points - 0.5) @ self._normals.T / np.abs(self._normals).sum(axis=1) + 0.5
         near = 1 - np.linalg.norm(points[:, None] - self._centres, axis=2) / self._reach
         # The offset keeps round numbers, such as a bound or a start, off the edges.
-        return np.clip(np.hstack([along, near]) * _EDGES + 0.5137, 0, _EDGES).astype(int)
+        return np.asarray(np.clip(np.hstack([along, near]) * _EDGES + 0.5137, 0, _EDGES), dtype=int)
 
 
 @cache
 def _jitter(n: int) -> Matrix:
     sizes = np.linspace(0.05, 1.2, _OBLIQUE)[:, None] / np.sqrt(n)
-    return sizes * np.random.default_rng(n).standard_normal((_OBLIQUE, n))
+    return np.asarray(sizes * np.random.default_rng(n).standard_normal((_OBLIQUE, n)))
 
 
 def _unit(rows: Matrix) -> Matrix:

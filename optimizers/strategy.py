@@ -87,6 +87,8 @@ class Strategy(ABC):
     """
 
     name: ClassVar[str]
+    # Whether it learns only from whole generations, so that a part of one is wasted.
+    needs_whole_generations: ClassVar[bool] = False
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem

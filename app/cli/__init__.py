@@ -12,6 +12,7 @@ from app.cli.breaths import breaths
 from app.cli.check import check
 from app.cli.cohort import cohort
 from app.cli.output import discard
+from app.cli.prior import prior
 from app.cli.rig import emulate
 from app.cli.sessions import demo, new, resume, run
 from app.cli.shortcut import shortcut
@@ -26,7 +27,7 @@ app = typer.Typer(
 )
 for command in demo, new, check, run, resume, show, replay, report, export:
     app.command()(command)
-for tool in calibrate, breaths, emulate, study, shortcut:
+for tool in calibrate, prior, breaths, emulate, study, shortcut:
     app.command()(tool)
 app.add_typer(cohort, name="cohort")
 

@@ -38,14 +38,14 @@ def show(
         return
     typer.echo(printable(describe(found.record, unblind)))
     if file != "closed":
-        advice = f" To go on: exoloop resume {session}" if file == "interrupted" else ""
-        typer.echo(f"This session is {file}.{advice}")
+        how = f" To go on: exoloop resume {session}" if file == "interrupted" else ""
+        typer.echo(f"This session is {file}.{how}")
 
 
 def describe(record: "Record", unblind: bool = False) -> str:
     from app import wording
     from protocols.analysis.history import incidents
-    from protocols.analysis.stopping import movement
+    from protocols.analysis.stopping import advice
     from protocols.analysis.summary import clock_text, summary
     from protocols.analysis.validation import validate
 
@@ -66,7 +66,7 @@ def describe(record: "Record", unblind: bool = False) -> str:
             for p, value in zip(protocol.parameters, record.recommendation, strict=True)
         ),
         *(f"  {caveat}" for caveat in wording.recommendation_caveats(record)),
-        *([f"  {moved}"] if (moved := movement(record)) else []),
+        *([f"  {advised}"] if (advised := advice(record)) else []),
         f"Validation: {result or 'none, so no benefit is claimed'}",
         *(
             f"{clock_text(remark.time_s)} {remark.kind}: {remark.text}"

@@ -13,10 +13,19 @@ from app.cli.analysis import describe
 from app.cli.output import unblocked
 from app.interrupts import ending_on_signals, exit_status
 from protocols.analysis.blinding import is_hidden
+from protocols.analysis.stopping import advice
 from protocols.analysis.summary import clock_text
 from protocols.engine.commands import Alarm, Command, Note, Rating, Request
 from protocols.record import Record
-from protocols.record.events import Condition, Event, Remark, RemarkKind, State, StateChanged
+from protocols.record.events import (
+    Condition,
+    Event,
+    Generation,
+    Remark,
+    RemarkKind,
+    State,
+    StateChanged,
+)
 from protocols.record.schedule import budget_used
 from protocols.session.runner import Session
 
@@ -166,6 +175,8 @@ class _View:
             self._say(f"{event.kind.upper()}: {event.text}", "bold red")
             if event.kind is RemarkKind.FAULT:
                 self._console.bell()
+        elif isinstance(event, Generation) and (advised := advice(self._record)):
+            self._say(str(advised))
         elif isinstance(event, Condition) and not event.is_open:
             protocol, hidden = self._record.protocol, is_hidden(self._record, event)
             cost = wording.cost_text(event.cost, event.cost_sd)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from app.study.runner import Group
+from app.study.sheets import gains
 from app.study.tables import Table
 from optimizers.study import comparison
 from optimizers.study.comparison import RELIABLE, Runs
@@ -19,6 +20,8 @@ def needs(group: Group, budget_min: float | None) -> Table:
     landscape = group.landscape
     minutes = MOMENTS * landscape.run_min
     moment = np.flatnonzero(minutes <= (budget_min or math.inf) + 1e-6)[-1]
+    if landscape.level:
+        return _gain_by(group, int(moment))
     headings = ["Strategy", "Half need", "Nine in ten need", f"Excess at {minutes[moment]:.4g} min"]
     rows = [
         [
@@ -36,6 +39,8 @@ def advice(group: Group) -> str:
     length = group.landscape.run_min
     if len(group.seeds) < _FEWEST_RUNS:
         return f"These are too few runs to plan on. Give --runs {_FEWEST_RUNS} or more."
+    if group.landscape.level:
+        return _advice_on_people(group)
     if not first.reliable:
         return (
             f"No strategy brought nine runs in ten within 5% in {length:g} minutes. The best was "
@@ -53,6 +58,38 @@ def advice(group: Group) -> str:
     if lead.p < _SIGNIFICANT and lead.share < 0:
         return f"{answer} On average it was quicker than the next, {second} (p = {lead.p:.1g})."
     return f"{answer} These runs do not show that it is quicker than {second}."
+
+
+def _gain_by(group: Group, moment: int) -> Table:
+    rows = [
+        [runs.arm.label, *(f"{shares[moment]:.0%}" for shares in gains(group, runs))]
+        for runs in _by_regret(group, moment)
+    ]
+    minutes = MOMENTS[moment] * group.landscape.run_min
+    title = f"What {minutes:.4g} min of measured walking bring"
+    return Table(title, ["Strategy", "Gain won", "Worse off"], rows)
+
+
+def _advice_on_people(group: Group) -> str:
+    first, *others = _by_regret(group, -1)
+    won, length = gains(group, first)[0], group.landscape.run_min
+    half = np.append(MOMENTS * length, math.inf)[np.argmax(np.append(won >= 0.5, True))]
+    answer = (
+        f"With {first.arm.label}, half of the possible gain took {_minutes(half, length)} of "
+        f"measured walking, and {length:g} min won {won[-1]:.0%}. Baselines, rests and validation "
+        "come on top."
+    )
+    if not others:
+        return answer
+    second = others[0].arm.label
+    lead = comparison.change(*(runs.values("excess")[:, -1] for runs in (first, others[0])))
+    if lead.p < _SIGNIFICANT:
+        return f"{answer} It won more than the next, {second} (p = {lead.p:.1g})."
+    return f"{answer} These runs do not show that it wins more than {second}."
+
+
+def _by_regret(group: Group, moment: int) -> list[Runs]:
+    return sorted(group.arms, key=lambda runs: runs.curve("excess")[0][moment])
 
 
 def _ranked(group: Group) -> list[Runs]:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from threadpoolctl import threadpool_limits
 
 from devices.errors import InputError
+from optimizers.strategy import EDITION
 from optimizers.study.catalogue import find_landscape
 from optimizers.study.landscapes import Landscape
 from optimizers.study.metrics import Result, measure
@@ -46,6 +47,8 @@ class Job:
     def key(self) -> str:
         """A stored result is used again only for the same job under the same release."""
         job = asdict(self, dict_factory=lambda items: {k: v for k, v in items if v is not None})
+        if self.arm.strategy == "guided":  # Without skips, no other differs between editions.
+            job["edition"] = EDITION
         return hashlib.sha256(json.dumps(job, sort_keys=True).encode()).hexdigest()
 
 

@@ -18,7 +18,7 @@ from protocols.file.parsing import parse_protocol
 from protocols.file.protocol import Protocol
 from protocols.file.text import parse_toml, without_password
 from protocols.record import Record
-from protocols.record.events import Status
+from protocols.record.events import Kind, Status
 from protocols.session.dry_run import landscape_of
 
 # The landscape's name in results. The protocol's own would be a user's text in a spreadsheet.
@@ -63,7 +63,7 @@ class Lab:
         return replace(
             found.scaled(float(scale)),
             name=NAME,
-            run_min=_RUN_MIN,
+            run_min=found.run_min if found.level else _RUN_MIN,
             start=protocol.start,
             noise=protocol.noise,
         )
@@ -94,7 +94,7 @@ class Lab:
 def _trace(record: Record, landscape: Landscape) -> Trace:
     """On the clock of the session's budget, which counts only the optimization's conditions."""
     sign, counted = record.protocol.cost.sign, (Status.MEASURED, Status.FAILED)
-    rows = [r for r in record.conditions if r.kind == "optimization" and r.status in counted]
+    rows = [r for r in record.conditions if r.kind is Kind.OPTIMIZATION and r.status in counted]
     trials = np.array(
         [
             (
@@ -111,6 +111,9 @@ def _trace(record: Record, landscape: Landscape) -> Trace:
         (spent[np.searchsorted(ends_s, g.time_s, side="right")], g.recommendation)
         for g in record.generations
     ]
+    if landscape.level:  # A person is judged by what the session ends on.
+        recommendations.append((min(spent[-1], landscape.run_min), record.recommendation))
+        recommendations.sort(key=lambda pair: pair[0])
     return Trace(trials, np.array([(t, landscape.cost(np.array(x))) for t, x in recommendations]))
 
 

@@ -10,6 +10,11 @@ from protocols.session.dry_run import landscape_of
 
 _MODELS = "bayes", "guided"
 _LONGEST_MIN = 100_000
+_SHAPES = {
+    "ankle": "the Ankle landscape of Martin & Collins 2026",
+    "seeded": "a smooth bowl whose optimum differs from run to run",
+    "cohort": "that of another person of the simulated cohort in each run",
+}
 
 
 def lab_plan(
@@ -34,11 +39,7 @@ def lab_plan(
 
 
 def assumptions(protocol: Protocol, breaths: bool) -> str:
-    shape = (
-        "the Ankle landscape of Martin & Collins 2026"
-        if landscape_of(protocol).name == "ankle"
-        else "a smooth bowl whose optimum differs from run to run"
-    )
+    shape = _SHAPES[landscape_of(protocol).name]
     noise = "simulated breaths, through the engine" if breaths else "the protocol's noise curve"
     drift = " The protocol's drift is left out." if protocol.simulation.drift else ""
     return (

@@ -7,7 +7,9 @@ from typing import TypeAlias
 import numpy as np
 
 from app.study.runner import Group
+from optimizers.arrays import Vector
 from optimizers.study import comparison
+from optimizers.study.cohort import COST_RANGE, gain_won, worse_off
 from optimizers.study.comparison import METRICS, Runs
 from optimizers.study.metrics import MOMENTS
 
@@ -83,8 +85,19 @@ def curves(group: Group) -> Iterator[Row]:
         columns = {"minute": MOMENTS * group.landscape.run_min}
         for name in "excess", "sample_min", "sorting":
             columns[name], columns[f"{name}_sd"] = runs.curve(name)
+        columns["gain_won"], columns["worse_off"] = gains(group, runs)
         for values in np.column_stack(list(columns.values())):
             yield _heading(group, runs) | dict(zip(columns, values, strict=True))
+
+
+def gains(group: Group, runs: Runs) -> tuple[Vector, Vector]:
+    """At each moment, the share of the possible gain that is won, and of people worse off."""
+    landscape, regrets = group.landscape, runs.values("excess").T
+    if not landscape.level:
+        return np.full(len(regrets), np.nan), np.full(len(regrets), np.nan)
+    zero_torque = landscape.cost_range[1] / COST_RANGE[1]
+    won = [gain_won(regrets[0], now) for now in regrets]
+    return np.array(won), np.array([worse_off(regrets[0], now, zero_torque) for now in regrets])
 
 
 def _heading(group: Group, runs: Runs) -> Row:

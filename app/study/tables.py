@@ -11,6 +11,7 @@ from rich.text import Text
 from app.study import sheets
 from app.study.runner import Group
 from optimizers.study import comparison
+from optimizers.study.metrics import MOMENTS
 
 _METRIC_NAMES = {"reached": "Reliability", "min": "Time", "cost": "Total cost"}
 
@@ -35,8 +36,22 @@ class Table:
 
 
 def tables(group: Group) -> list[Table]:
+    if group.landscape.level:  # Most people start within 5% of their minimum.
+        return [_gains(group)]
     first = _evaluations(group) if group.landscape.targets else _minutes(group)
     return [first, _changes(group)] if comparison.rivals(group.arms) else [first]
+
+
+def _gains(group: Group) -> Table:
+    shown = [len(MOMENTS) // 4, len(MOMENTS) // 2, len(MOMENTS) - 1]
+    minutes = [f"{MOMENTS[i] * group.landscape.run_min:.4g} min" for i in shown]
+    rows = []
+    for runs in group.arms:
+        won, worse = sheets.gains(group, runs)
+        cells = [*won[shown], *worse[shown[1:]]]
+        rows.append([runs.arm.label, *(_number(".0%", share) for share in cells)])
+    headings = [*(f"Gain won, {m}" for m in minutes), *(f"Worse off, {m}" for m in minutes[1:])]
+    return Table(_title(group, "minutes"), ["Strategy", *headings], rows)
 
 
 def _minutes(group: Group) -> Table:

@@ -27,6 +27,8 @@ _LEAST_SD_IN_STEPS = 0.3
 class Generational(Strategy):
     """A subclass chooses the sample times, and may change how candidates are drawn or ranked."""
 
+    needs_whole_generations = True
+
     def __init__(
         self, problem: Problem, *, population: int | None = None, sigma0: float = SIGMA0
     ) -> None:

@@ -12,8 +12,11 @@ import numpy as np
 from optimizers.arrays import Matrix, Vector
 from optimizers.noise import DEFAULT_NOISE
 from optimizers.space import Space
+from optimizers.study.landscapes import Landscape
 
 COST_RANGE = (0.7, 1.1)
+_RUN_MIN = 120
+_WORSE_BY = 0.005
 _WANDER = 0.02
 _WAVES = 48
 # Nobody's optimum is the generic setting to within this share of the usual distance.
@@ -34,6 +37,9 @@ class Traits:
     spread: float = 1.0
     depth: float = 1.0
     noise: float = 1.0
+
+
+COHORTS = {"cohort": Traits(), "cohort-trained": Traits(novice=False)}
 
 
 @dataclass(frozen=True)
@@ -73,6 +79,21 @@ class Person:
         """One condition's estimated cost, with the default noise curve and this person's floor."""
         sd = math.hypot(self.noise * DEFAULT_NOISE.sd_at(seconds), self.floor)
         return (self.cost(x) + self.level(start_s + seconds / 2)) * rng.normal(1, sd)
+
+    def landscape(self, name: str = "cohort") -> Landscape:
+        space = self.space
+        return Landscape(
+            name,
+            tuple(space.lower),
+            tuple(space.upper),
+            self.cost,
+            self.minimum,
+            COST_RANGE,
+            _RUN_MIN,
+            start=tuple(space.to_real(self.generic)),
+            level=self.level,
+            floor=self.floor,
+        )
 
 
 @dataclass(frozen=True)
@@ -133,6 +154,16 @@ def population(seed: int, traits: Traits | None = None, space: Space | None = No
     mixing = np.exp(rng.uniform(-0.55, 0.55, (n, 1))) * axes
     generic = space.repair(rng.uniform(0.25, 0.75, n))
     return Population(space, generic, traits.spread * spread, shape, mixing, traits)
+
+
+def gain_won(start: Vector, end: Vector) -> float:
+    """The share of the possible gain that people won, from their regrets at the start and end."""
+    return float(1 - end.mean() / start.mean()) if start.any() else math.nan
+
+
+def worse_off(start: Vector, end: Vector, zero_torque: float = 1.0) -> float:
+    """The share of people whose recommendation is noticeably costlier than their start."""
+    return float(np.mean(end > start + _WORSE_BY * zero_torque))
 
 
 def _rise(v: Vector, steepness: Matrix) -> float:

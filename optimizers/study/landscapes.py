@@ -17,6 +17,9 @@ class Landscape:
 
     A test function brings its own `noise`. Its minimum is zero, so in place of 20% and 5% it has
     `targets`: the coarse and the fine excess over the minimum.
+
+    A simulated person has a `level`, which adds to every cost at a time in seconds, and a noise
+    `floor`. The strategy is told of neither.
     """
 
     name: str
@@ -29,6 +32,8 @@ class Landscape:
     start: tuple[float, ...] | None = None
     noise: NoiseCurve | None = None
     targets: tuple[float, float] | None = None
+    level: Callable[[float], float] | None = None
+    floor: float = 0.0
 
     @property
     def noiseless(self) -> bool:
@@ -41,12 +46,13 @@ class Landscape:
 
     def scaled(self, factor: float) -> "Landscape":
         """The same shape in other units of cost."""
-        low, high = self.cost_range
+        (low, high), level = self.cost_range, self.level
         return replace(
             self,
             cost=lambda x: factor * self.cost(x),
             minimum=factor * self.minimum,
             cost_range=(factor * low, factor * high),
+            level=level and (lambda time_s: factor * level(time_s)),
         )
 
 

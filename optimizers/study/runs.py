@@ -28,7 +28,8 @@ class Arm:
     @property
     def method(self) -> str:
         """What arms that differ only in their static time have in common."""
-        options = ",".join(f"{k}={v}" for k, v in sorted(self.options.items()) if k != "sample_s")
+        named = sorted(self.options.keys() - {"sample_s"})
+        options = ",".join(k if k == "prior" else f"{k}={self.options[k]}" for k in named)
         errors = {"noise": self.noise_error, "range": self.range_error}
         wrong = "".join(f" {name} {error:+.0%}" for name, error in errors.items() if error)
         return self.strategy + (options and f":{options}") + wrong
@@ -88,11 +89,16 @@ def run(arm: Arm, landscape: Landscape, seed: int, floor: float = 0.0, **space: 
         trial = strategy.ask()
         true = landscape.cost(trial.x)
         error = noise.sd_at(trial.seconds) * rng.standard_normal()
-        measured = true + error * (true if noise.relative else 1.0)
+        felt = true
+        if landscape.level:
+            felt += landscape.level(elapsed_s + trial.seconds / 2)
+            felt *= rng.normal(1, landscape.floor)
+        measured = felt + error * (felt if noise.relative else 1.0)
         # No sd is told: a relative one would give the true cost away.
         strategy.tell(trial, measured)
         elapsed_s += trial.seconds
         trials.append((trial.generation, trial.seconds / 60, true, measured))
-        if strategy.generation != trial.generation:
+        # A person is judged at a time, as a session is, and not by when they converge.
+        if strategy.generation != trial.generation or landscape.level:
             recommendations.append((elapsed_s / 60, landscape.cost(strategy.best)))
     return Trace(np.array(trials).reshape(-1, 4), np.array(recommendations))

@@ -7,7 +7,7 @@ from typing import Any
 
 from protocols.analysis.blinding import is_blinded
 from protocols.analysis.history import at_bounds, is_emulated, remarks, stops
-from protocols.analysis.stopping import movement
+from protocols.analysis.stopping import advice, movement
 from protocols.analysis.validation import validate
 from protocols.record import Record
 from protocols.record.events import RemarkKind
@@ -42,6 +42,7 @@ def summary(record: Record, unblind: bool = False) -> dict[str, Any]:
         "recommendation_at_bounds": at_bounds(record),
         "recommendation_rejected": record.is_rejected(record.recommendation),
         "movement": moved and {**asdict(moved), "settled": moved.settled},
+        "advice": (advised := advice(record)) and asdict(advised),
         "validation": validation and asdict(validation),
         "blinded": blinded,
         "stops": [{"time_s": remark.time_s} for remark in stops(record)],

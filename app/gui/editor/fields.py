@@ -29,7 +29,7 @@ _UNITS = {
     "_min": "min",
 }
 _ESCAPES = {"\r": r"\r", "\n": r"\n", "\t": r"\t"}
-_FILES = ("noise_curve", "breath_noise", "path")
+_FILES = ("noise_curve", "breath_noise", "path", "prior")
 _WITH_ESCAPES = ("ending", "delimiter")
 
 
@@ -152,6 +152,8 @@ def _ticks(choices: Sequence[str], chosen: list[str], changed: Setter) -> QWidge
 
 
 def text_of(key: str, value: Any) -> str:
+    if key == "prior" and isinstance(value, dict):
+        return f"(kept in this protocol, from {value.get('people', 'earlier')} people)"
     if isinstance(value, list):
         return "; ".join(map(str, value))
     if isinstance(value, dict):

@@ -118,7 +118,7 @@ class Forms:
         assert isinstance(form, QFormLayout)
         for key, default in (default_options(name) if name in STRATEGIES else {}).items():
             kind, setter = (
-                str if isinstance(default, str) else float,
+                str if isinstance(default, str) or key == "prior" else float,
                 self._setter("optimizer", key),
             )
             widget = field(key, kind, default, values.get(key), setter)

@@ -11,6 +11,7 @@ HINTS = {
     "cost_range": "A rough guess at the lowest and the highest cost, such as 2.4; 5.2.",
     "noise_curve": "A file from Calibrate. Empty uses the published curve.",
     "noise_time_unit": "Only for a noise curve whose file does not name its unit.",
+    "prior": "A file from `exoloop prior`: where earlier participants had their optimum.",
     "beta": "The signal-to-noise ratio that AS-CMA aims for. Higher measures longer.",
     "population": "Candidates in a generation. Empty suits the number of parameters.",
     "sigma0": "How widely the first generation searches, as a share of each range.",

@@ -56,7 +56,7 @@ class Bowls:
             weights = self._weights(theta, root, residuals)
             if remaining:
                 self._rest = float(_REST * weights @ np.exp(theta[:, n])) ** 2
-                noise = self._reweighed(noise, weights @ residuals, weights @ leverage)
+                noise = self._reweighed(noise, weights @ residuals, float(weights @ leverage))
                 noise += (_MISFIT * weights @ fitted) ** 2
 
         half = _SAMPLES // 2

@@ -92,7 +92,7 @@ def heights(measurements: list[Measurement], noise: NoiseCurve) -> Heights | Non
 
 def nearness(points: Matrix, others: Matrix) -> Matrix:
     """The correlation of a smooth misfit."""
-    return np.exp(distances(points, others) ** 2 / (-2 * _REACH**2 * points.shape[1]))
+    return np.asarray(np.exp(distances(points, others) ** 2 / (-2 * _REACH**2 * points.shape[1])))
 
 
 def _leaks(points: Matrix, height: Vector, variance: Vector, minutes: Vector) -> Vector:

@@ -17,7 +17,7 @@ _WALK_SD_PER_HOUR = 0.03
 
 def fading(minutes: Vector) -> Matrix:
     """The share of the extra cost that is left: times by time constants."""
-    return np.exp(-minutes[:, None] / FADING_MIN)
+    return np.asarray(np.exp(-minutes[:, None] / FADING_MIN))
 
 
 def expected(minutes: Vector) -> Vector:

@@ -1,4 +1,5 @@
 import csv
+from functools import partial
 
 import numpy as np
 import pytest
@@ -143,3 +144,13 @@ def test_a_folder_with_other_files_is_left_alone(study, tmp_path, name, cause):
     with pytest.raises(InputError, match=cause):
         study(SMALL)
     assert [path.read_text() for path in (tmp_path / "study").iterdir()] == ["a lab's own file"]
+
+
+def test_a_cohort_is_judged_by_the_gain_won(study, tmp_path, no_figures):
+    result = study("--landscape cohort --strategy as-cma --runs 12 --jobs 1")
+    job = partial(jobs.Job, "cohort", Arm("as-cma"), setting=jobs.Setting())
+    start, *_, end = np.mean([jobs.perform(job(seed))[1].excess for seed in range(12)], axis=0)
+    assert 0.02 < start < 0.08
+    assert "Gain won, 60 min" in result.output
+    assert f" {1 - end / start:.0%} " in result.output
+    assert "gain_won,worse_off" in (tmp_path / "study/curves.csv").read_text()
