@@ -65,6 +65,8 @@ def stand_ins(record: Record) -> list[str]:
 def recommendation_caveats(record: Record) -> list[str]:
     if record.is_rejected(record.recommendation):
         return ["The participant rejected this setting as uncomfortable. Do not use it."]
+    if given := record.given:
+        return [f"Nothing was optimized: these are from {given.optimum_from or 'the protocol'}."]
     if not len(optimization_series(record).minutes):
         return ["Nothing was optimized: these are the start values."]
     return [
@@ -117,6 +119,8 @@ def vitals_text(record: Record, now_s: float) -> str:
 
 
 def budget_text(record: Record) -> str:
+    if all(phase.kind != "optimization" for phase in record.protocol.phases):
+        return "0 min (none is planned)"
     minutes, generations = record.protocol.optimizer.budget
     parts = [f"{measured_s(record.conditions) / 60:.0f} of {minutes:g} min"] if minutes else []
     parts += [f"{len(record.generations)} of {generations} generations"] if generations else []

@@ -8,6 +8,7 @@ from PySide6.QtGui import QCloseEvent
 from PySide6.QtWidgets import QMainWindow, QPushButton, QStackedWidget, QWidget
 
 from app.gui import dialogs, theme
+from app.gui.cohort.page import CohortPage
 from app.gui.dashboard.frame import Frame
 from app.gui.editor.page import EditorPage
 from app.gui.live.page import LivePage
@@ -33,11 +34,13 @@ class MainWindow(QMainWindow):
         self.participant = ParticipantScreen()
         self.start, self._pages = StartPage(), QStackedWidget()
         self.editor: EditorPage | None = None
+        self.cohort: CohortPage | None = None
         self.live: LivePage | None = None
         self.last_session: Session | None = None
         self._may_close = False
         self.setCentralWidget(self._pages)
         self.start.editor_wanted.connect(self.edit)
+        self.start.cohort_wanted.connect(self.show_cohort)
         self.start.dry_run_wanted.connect(lambda: self._dry_run(load_protocol("ankle")))
         self.start.resume_wanted.connect(self._ask_resume)
         self.start.replay_wanted.connect(self.replay)
@@ -66,14 +69,29 @@ class MainWindow(QMainWindow):
             self.editor.session_wanted.connect(self._start)
         self._show(self.editor, "ExoLoop: new session")
 
+    def show_cohort(self) -> None:
+        if self.cohort is None:
+            self.cohort = CohortPage(DRY_RUN_SPEED)
+            self.cohort.left.connect(self.go_home)
+            self.cohort.session_wanted.connect(self.run)
+            self.cohort.resume_wanted.connect(self._ask_resume)
+            self.cohort.replay_wanted.connect(self.replay)
+        self._show(self.cohort, "ExoLoop: cohort")
+        self.cohort.refresh()
+
     def run(self, session: Session) -> None:
         remember(session.path)
         rehearsal = session.dry_run is not None and self.page is self.editor
-        live = LivePage(session, "Back to the protocol" if rehearsal else "Start page")
+        way_back, back = "Start page", self.go_home
+        if rehearsal:
+            way_back, back = "Back to the protocol", self.edit
+        elif self.page is self.cohort:
+            way_back, back = "Back to the cohort", self.show_cohort
+        live = LivePage(session, way_back)
         self.last_session = session
         live.drawn.connect(self._draw_participant)
         live.finished.connect(lambda: read_facts(session.path, session.record))
-        live.left.connect(self.edit if rehearsal else self.go_home)
+        live.left.connect(back)
         live.replay_wanted.connect(lambda: self.replay(session.path))
         self._show(live, _title(session.path, live.record))
         self.live = live

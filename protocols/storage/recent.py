@@ -155,6 +155,19 @@ def _write(name: str, data: object) -> None:
         disk.patiently(draft.write_text, json.dumps(data), encoding="ascii")
 
 
+def recent_cohort() -> Path | None:
+    """The file of the cohort that was last open, if it is still there."""
+    with contextlib.suppress(OSError, ValueError, TypeError):
+        path = Path(json.loads((home() / "cohort.json").read_bytes()))
+        return path if path.is_file() else None
+    return None
+
+
+def remember_cohort(path: Path) -> None:
+    with contextlib.suppress(OSError), disk.replacing(home() / "cohort.json") as draft:
+        disk.patiently(draft.write_text, json.dumps(str(path.absolute())), encoding="ascii")
+
+
 def was_cut_off(path: Path) -> bool:
     return journal_path(path).exists() and not is_locked(path)
 

@@ -1,4 +1,4 @@
-"""The form that comes before resuming a session."""
+"""A form that asks for a few facts, as before resuming a session."""
 
 from collections.abc import Callable
 from typing import Any
@@ -11,43 +11,25 @@ from app.gui.theme import px
 from app.gui.widgets import button, column, label, row
 from app.wording import budget_text
 from devices import InputError
+from protocols.file.protocol import Protocol
 from protocols.record import Record
 from protocols.session.visits import Changes
 
 
-class ResumeDialog(QDialog):
-    """A mistake is shown in place, so that nothing typed is lost."""
+class Form(QDialog):
+    """It closes once `act` has succeeded. A mistake is shown in place, so nothing typed is lost."""
 
-    def __init__(self, parent: QWidget, record: Record, resume: Callable[[Changes], None]) -> None:
+    def __init__(self, parent: QWidget, title: str, about: str, act: Callable[[], None]) -> None:
         super().__init__(parent)
-        self.setWindowTitle("Resume")
+        self.setWindowTitle(title)
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.setMinimumWidth(px(620))
         self.values: dict[str, Any] = {}
-        self.problem, self._form, self._resume = label(role="bad", wrap=True), QFormLayout(), resume
-        protocol = record.protocol
-        about = (
-            f"{protocol.name}, {protocol.participant.id}: optimized for {budget_text(record)}. "
-            "What you leave empty stays as it was. Torque starts only when you press Start."
-        )
-        minutes, generations = protocol.optimizer.budget
-        self._ask("budget_min", "Budget, in all (min)", float, minutes)
-        self._ask("budget_generations", "or generations", int, generations)
-        self._ask("mass_kg", "Mass today (kg)", float, protocol.participant.mass_kg)
-        self._ask("standing_w_kg", "Standing cost, if no phase measures it (W/kg)", float)
-        self._ask("new_day", "Repeat the baselines (always, after six hours away)", bool, False)
-        for key, text, link, name in (
-            ("controller_port", "Controller's port", protocol.controller, "port"),
-            ("cart_host", "Cart's host", protocol.metabolics, "host"),
-            ("cart_port", "Cart's port", protocol.metabolics, "port"),
-        ):
-            if (value := getattr(link, name, None)) and not record.simulated:
-                self._ask(key, text, str, value, as_port=name == "port" and isinstance(value, str))
-        main = button("Resume", self._try, "primary")
+        self.problem, self._form, self._act = label(role="bad", wrap=True), QFormLayout(), act
+        main = button(title, self._try, "primary")
         main.setDefault(True)
         buttons = row(None, main, button("Close", self.close))
         self.setLayout(column(label(about, wrap=True), self._form, self.problem, buttons))
-        self.open()
 
     def _ask(
         self, key: str, text: str, kind: Any, default: Any = None, as_port: bool = False
@@ -59,10 +41,38 @@ class ResumeDialog(QDialog):
         widget.setObjectName(key)
         self._form.addRow(text, widget)
 
+    def _ask_links(self, protocol: Protocol) -> None:
+        for key, text, link, name in (
+            ("controller_port", "Controller's port", protocol.controller, "port"),
+            ("cart_host", "Cart's host", protocol.metabolics, "host"),
+            ("cart_port", "Cart's port", protocol.metabolics, "port"),
+        ):
+            if value := getattr(link, name, None):
+                self._ask(key, text, str, value, as_port=name == "port" and isinstance(value, str))
+
     def _try(self) -> None:
         try:
-            self._resume(Changes(**self.values))
+            self._act()
         except InputError as error:
             self.problem.setText("\n".join(f"✕ {message}" for message in error.messages))
         else:
             self.close()
+
+
+class ResumeDialog(Form):
+    def __init__(self, parent: QWidget, record: Record, resume: Callable[[Changes], None]) -> None:
+        protocol = record.protocol
+        about = (
+            f"{protocol.name}, {protocol.participant.id}: optimized for {budget_text(record)}. "
+            "What you leave empty stays as it was. Torque starts only when you press Start."
+        )
+        super().__init__(parent, "Resume", about, lambda: resume(Changes(**self.values)))
+        minutes, generations = protocol.optimizer.budget
+        self._ask("budget_min", "Budget, in all (min)", float, minutes)
+        self._ask("budget_generations", "or generations", int, generations)
+        self._ask("mass_kg", "Mass today (kg)", float, protocol.participant.mass_kg)
+        self._ask("standing_w_kg", "Standing cost, if no phase measures it (W/kg)", float)
+        self._ask("new_day", "Repeat the baselines (always, after six hours away)", bool, False)
+        if not record.simulated:
+            self._ask_links(protocol)
+        self.open()

@@ -20,6 +20,7 @@ _NOTICE = (
 
 class StartPage(QWidget):
     editor_wanted = Signal()
+    cohort_wanted = Signal()
     dry_run_wanted = Signal()
     resume_wanted = Signal(object)
     replay_wanted = Signal(object)
@@ -35,6 +36,7 @@ class StartPage(QWidget):
                     "Set up a protocol, check the rig, and start.",
                     self.editor_wanted.emit,
                 ),
+                ("Cohort", "Run a study's visits, and sum it up.", self.cohort_wanted.emit),
                 ("Dry run", "Rehearse on a simulated participant.", self.dry_run_wanted.emit),
                 ("Resume", "Go on with a session, today or another day.", self._pick_resume),
                 ("Replay", "Look back, report and export.", self._pick_replay),
