@@ -17,7 +17,7 @@ from protocols.file.parsing import parse_protocol
 from protocols.file.text import edited
 from protocols.session.launch import start_session
 from protocols.storage.recent import remember
-from tests.app.operating import until, words
+from tests.app.operating import type_into, until, words
 from tests.sessions import ROOT
 
 
@@ -34,9 +34,12 @@ def main(folder):
     remember(Path(example))
     window.go_home()
     window.start.recent.table.hideColumn(5)  # It would show this computer's folders.
+    until(lambda: window.start.recent.table.rows()[0][0])
     save(window, "start")
     window.edit()
     window.editor.tabs.setCurrentIndex(1)
+    QTest.qWait(50)
+    type_into(window.editor, "parameter.1.start", "0.7")
     save(window, "editor")
 
     path = folder / "dry-run.h5"
@@ -47,6 +50,12 @@ def main(folder):
     until(lambda: len(live.record.conditions) >= 31)
     live.rehearsal.speed.setCurrentText("60×")
     save(window, "live")
+    window.participant.open_beside(window)
+    live.rehearsal.speed.setCurrentText("10×")
+    until(lambda: "few seconds" in words(window.participant))
+    live.rehearsal.speed.setCurrentText("1×")
+    save(window.participant, "participant")
+    window.participant.hide()
     theme.apply_theme(dark=True)
     live.rehearsal.cable.setChecked(True)
     until(lambda: "FAULT" in words(live))

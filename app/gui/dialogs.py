@@ -6,7 +6,15 @@ from pathlib import Path
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QKeyEvent
-from PySide6.QtWidgets import QFileDialog, QFrame, QMainWindow, QScrollArea, QStackedWidget, QWidget
+from PySide6.QtWidgets import (
+    QBoxLayout,
+    QFileDialog,
+    QFrame,
+    QMainWindow,
+    QScrollArea,
+    QStackedWidget,
+    QWidget,
+)
 from shiboken6 import isValid
 
 from app.gui.theme import px
@@ -44,8 +52,9 @@ class Message(QFrame):
         room = page.width() - sum(each.sizeHint().width() + 10 for each in buttons) - 80
         area.setFixedHeight(min(px(110), max(px(34), self.text.heightForWidth(room))))
         self.setLayout(row((area, 1), *buttons))
-        if layout := page.layout():
-            layout.addWidget(self)
+        if isinstance(layout := page.layout(), QBoxLayout):
+            # Above the last row, whose buttons must not move under the pointer.
+            layout.insertWidget(layout.count() - 1, self)
         self.show()
         buttons[-1].setFocus()
 

@@ -79,7 +79,7 @@ def px(size: float) -> int:
 def fit_screen(application: QApplication) -> None:
     """Call it before any widget is made."""
     room = application.primaryScreen().availableGeometry()
-    application.setProperty("zoom", max(0.6, min(1, room.width() / 1280, room.height() / 680)))
+    application.setProperty("zoom", max(0.6, min(1, room.width() / 1366, room.height() / 720)))
 
 
 def apply_theme(dark: bool | None = None) -> None:

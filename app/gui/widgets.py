@@ -119,12 +119,13 @@ def column(*parts: Part) -> QVBoxLayout:
 
 def holding(layout: QLayout, margin: int = 8) -> QWidget:
     widget = QWidget()
-    layout.setContentsMargins(margin, margin, margin, margin)
+    layout.setContentsMargins(*[px(margin)] * 4)
     widget.setLayout(layout)
     return widget
 
 
 def _filled(box: Box, parts: Sequence[Part]) -> Box:
+    box.setSpacing(px(6))
     for part in parts:
         item, stretch = part if isinstance(part, tuple) else (part, 0)
         if item is None:

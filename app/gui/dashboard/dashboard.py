@@ -7,6 +7,7 @@ from app.gui.dashboard.frame import Frame
 from app.gui.dashboard.panels import Banner, StatusStrip, ValuesPanel
 from app.gui.dashboard.strategy_tab import StrategyTab
 from app.gui.dashboard.tabs import ConditionsTab, LogTab, OverviewTab, ParametersTab, Tab
+from app.gui.theme import px
 from app.gui.widgets import column, row, tab_widget
 from protocols.record import Record
 
@@ -23,6 +24,7 @@ class Dashboard(QWidget):
         self.parameters, self.strategy = ParametersTab(protocol), StrategyTab(protocol)
         self.log, self.tabs = LogTab(), tab_widget()
         self.tabs.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        self.tabs.setMinimumHeight(px(120))  # The plots give way to a prompt or a question.
         for name in "overview", "parameters", "conditions", "strategy", "log":
             self.tabs.addTab(getattr(self, name), name.capitalize())
         corner.setFixedSize(self.values.maximumWidth(), self.banner.maximumHeight())

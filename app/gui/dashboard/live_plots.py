@@ -158,9 +158,11 @@ class TorquePlot(Plot):
         count = len(self._profiles)
         colours = [theme.SERIES[i % len(theme.SERIES)] for i in range(count)]
         self._best = [self.line(colour, 2, DASHED) for colour in colours]
+        for item in self._best:
+            item.setVisible(live)
         self.applied = [self.line(colour) for colour in colours]
         peaks = np.concatenate([[0.0], *self._curves([p.max for p in protocol.parameters])])
-        self.setXRange(0, 100, padding=0.03)
+        self.setXRange(-2, 106, padding=0)
         self.setYRange(peaks.min(), peaks.max() or 1, padding=0.03 if count == 1 else 0.1)
         self.getAxis("bottom").setTicks([[(x, str(x)) for x in (0, 50, 100)]])
         ink = theme.BLUE if count == 1 else theme.GREY

@@ -103,9 +103,9 @@ class StatusStrip(QWidget):
         self.caveat.setVisible(bool(self.caveat.text()))
         if (key := (int(frame.now_s), record.state, frame.progress)) != self._shown:
             self._shown = key
-            self.vitals.setText(wording.vitals_text(record, frame.now_s))
             phase, visit = map(wording.minutes_text, (frame.left.phase_s, frame.left.visit_s))
             is_over = record.state.state is State.ENDED
+            self.vitals.setText("" if is_over else wording.vitals_text(record, frame.now_s))
             self.time_left.setText("" if is_over else f"Left: phase {phase}, visit {visit}")
 
     def draw_progress(self, frame: Frame) -> None:
@@ -132,7 +132,7 @@ class ValuesPanel(QFrame):
         self.table.setWordWrap(count <= 5)
         self.table.setObjectName("values")
         self.table.setStyleSheet(f"QTableView {{ font-size: {px(size)}px; }}")
-        self.table.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.table.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.table.setSelectionMode(Table.SelectionMode.NoSelection)
         self.table.verticalHeader().setMinimumSectionSize(10)
         self.table.verticalHeader().setDefaultSectionSize(

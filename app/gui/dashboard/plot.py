@@ -19,6 +19,7 @@ STROKES = {
     Qt.PenStyle.DashDotLine: "–·–",
     Qt.PenStyle.DashDotDotLine: "–··–",
 }
+_JOINED = str.maketrans({" ": "\xa0", "–": "–\u2060"})  # An entry stays on one line.
 DASHED = Qt.PenStyle.DashLine
 
 
@@ -111,6 +112,8 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
             axis.setPen(quiet)
             axis.setTextPen(ink)
             axis.setStyle(tickFont=font, maxTickLevel=1, maxTextLevel=0)
+            if side == "bottom":
+                axis.setHeight(self._size * (2.7 if text else 1.5))
             if text:
                 axis.setLabel(literal(text), color=quiet, **{"font-size": f"{self._size}px"})
         self._write_heading()
@@ -122,12 +125,13 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
     def _place_heading(self) -> None:
         height = self.heading.heightForWidth(self.width())
         self.heading.setGeometry(0, 0, self.width(), height)
-        self.plotItem.layout.setContentsMargins(2, height + 6, 14, 2)
+        self.plotItem.layout.setContentsMargins(2, height + px(6), px(14), 2)
 
 
 def key_markup(key: dict[str, tuple[str, str]]) -> str:
     entries = (
-        f'<nobr><b style="color: {colour}">{mark}</b> {literal(name)}</nobr>'
+        f'<b style="color: {colour}">{mark.translate(_JOINED)}</b>&nbsp;'
+        + literal(name.translate(_JOINED))
         for name, (mark, colour) in key.items()
     )
     return "&nbsp; ".join(entries)

@@ -70,8 +70,18 @@ class OverviewTab(Tab):
         self.breaths, self.times = BreathsPlot(protocol), TimesPlot()
         self.costs = CostsPlot(protocol, choose)
         self.torque = TorquePlot(protocol) if drawable_profiles(protocol) else None
-        top = row((self.breaths, 3), *([(self.torque, 2)] if self.torque else []))
-        self.setLayout(column((top, 1), (row((self.costs, 3), (self.times, 2)), 1)))
+        right = column((self.times, 3))
+        if self.torque:  # Several profiles have a long legend.
+            right.insertWidget(0, self.torque, 3 if len(self.torque.applied) == 1 else 5)
+        plots = holding(row((column((self.breaths, 1), (self.costs, 1)), 3), (right, 2)), 0)
+        for plot in plots.findChildren(Plot):
+            plot.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
+        # Under a long prompt they scroll, rather than flatten.
+        plots.setMinimumHeight(theme.px(300))
+        area = QScrollArea(widgetResizable=True)
+        area.setWidget(plots)
+        self.setLayout(column(area))
+        area.setFrameShape(QScrollArea.Shape.NoFrame)
 
     def draw_always(self, frame: Frame) -> None:
         self.breaths.draw(frame)

@@ -8,6 +8,7 @@ from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import QApplication, QDialog, QScrollArea, QWidget
 
 from app.gui import dialogs
+from app.gui.theme import px
 from app.gui.widgets import button, column, holding, label, row
 from protocols.checkup.rig import Check, run_checks
 from protocols.file.protocol import Protocol
@@ -20,7 +21,7 @@ class CheckDialog(QDialog):
         super().__init__(parent)
         self.setWindowTitle("Check the rig")
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-        self.resize(860, 600)
+        self.resize(px(860), px(600))
         self._protocol, self._folder = protocol, folder
         self.status, self._list = label(role="heading"), QScrollArea(widgetResizable=True)
         self._again = button("Check again", self._begin, "primary")

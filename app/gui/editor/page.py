@@ -78,7 +78,7 @@ class EditorPage(QWidget):
         side.setFixedWidth(px(360))
         starts = [
             button("Check the rig…", self._when_valid(self._check)),
-            button("Dry run", self._when_valid(self.dry_run_wanted.emit)),
+            button("Dry run", self._when_valid(self.dry_run_wanted.emit), key="Alt+D"),
             button("Start a real session…", self._when_valid(self._start), "primary"),
         ]
         back = button("Start page", lambda: self.when_saved(self.left.emit))

@@ -74,7 +74,6 @@ class LivePage(QWidget):
         self.dashboard, self.telemetry = Dashboard(self.record, self.stop), TelemetryTab()
         self.notice = label(role="bad", wrap=True)
         self.prompt = label(role="message", wrap=True)
-        self.dashboard.tabs.setMinimumHeight(px(120))  # The plots give way to the prompt.
         self.buttons = {Command.GO: button("Start", self._sender(Command.GO), "primary", key="F5")}
         self.buttons[Command.GO].setMinimumWidth(px(110))
         for command, (text, letter, tip) in _BUTTONS.items():

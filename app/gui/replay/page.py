@@ -43,10 +43,11 @@ class ReplayPage(QWidget):
         for other in overlaid:
             self.overlay.add(other)
             self.dashboard.tabs.setCurrentWidget(self.overlay)
-        self.play, self.speed = button("Play", self._toggle, "primary"), SpeedBox(60.0)
+        self.play, self.speed = button("Play", self._toggle, "primary", key="Alt+P"), SpeedBox(60.0)
         self.play.setMinimumWidth(90)
         self.slider, self._clock = QSlider(Qt.Orientation.Horizontal), label(role="heading")
         self.slider.setRange(0, int(sum(end - start for start, end in self._spans)) + 1)
+        self.slider.setAccessibleName("Session time")
         self.slider.setSingleStep(5)
         self.slider.setPageStep(120)
         self.slider.valueChanged.connect(self._draw)

@@ -60,7 +60,7 @@ class CalibrateDialog(QDialog):
                 ),
             )
         )
-        self.resize(px(860), px(600))
+        self.resize(px(860), px(650))
         self._show_step()
         self.open()
 
@@ -122,7 +122,9 @@ class CalibrateDialog(QDialog):
                 QPixmap(out.with_suffix(".png")),
                 Qt.TransformationMode.SmoothTransformation,
             )
-            self._picture.setPixmap(picture.scaledToWidth(px(700), smooth))
+            picture = picture.scaledToWidth(px(700 * self.devicePixelRatio()), smooth)
+            picture.setDevicePixelRatio(self.devicePixelRatio())
+            self._picture.setPixmap(picture)
 
     def _pick_protocol(self) -> None:
         if path := dialogs.pick_file(self, "The protocol to calibrate", dialogs.PROTOCOLS):
