@@ -64,6 +64,7 @@ QLabel[role="mistake"] {{ color: {bad}; text-decoration: underline; padding: 2px
 QLabel[role="mistake"]:focus {{ border-color: {text}; }}
 QScrollArea {{ border: none; }}
 QGroupBox {{ font-weight: 700; }}
+QCheckBox::indicator {{ width: 14px; height: 14px; }}
 QCheckBox::indicator:unchecked {{ background: {base}; border: 1px solid {quiet};
     width: 12px; height: 12px; }}
 QTableView#values {{ border: none; }}

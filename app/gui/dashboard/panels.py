@@ -123,7 +123,7 @@ class ValuesPanel(QFrame):
         count = len(protocol.parameters)
         size = 22 if count <= 5 else 17 if count <= 10 else 13
         self.torque = label(role="state", wrap=True)
-        self.table = Table(["Parameter", "Now", "Best"], [0, *[round(3.6 * size)] * 2])
+        self.table = Table(["Parameter", "Now", "Best"], [0, *[round(3.2 * size) + 14] * 2])
         # Few parameters leave room for the unit on a line of its own; more, beside the name.
         self._names = [
             f"{p.name}{chr(10) if count <= 5 else ' '}({p.unit})" if p.unit else p.name
