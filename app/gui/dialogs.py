@@ -10,6 +10,7 @@ from PySide6.QtWidgets import (
     QBoxLayout,
     QFileDialog,
     QFrame,
+    QLabel,
     QMainWindow,
     QScrollArea,
     QStackedWidget,
@@ -30,6 +31,8 @@ class Message(QFrame):
 
     Each choice closes it and then acts. Enter chooses nothing, and Esc only closes it.
     """
+
+    text: QLabel
 
     def __init__(
         self, parent: QWidget, text: str, choices: Mapping[str, Callable[[], object] | None]
