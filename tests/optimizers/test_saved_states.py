@@ -21,7 +21,9 @@ def test_a_state_from_the_first_release_continues_as_it_did(frozen):
 
 
 @pytest.mark.parametrize(
-    "line", Path(__file__).with_name("skips-1.jsonl").read_text().splitlines(), ids=STRATEGIES
+    "line",
+    Path(__file__).with_name("skips-1.jsonl").read_text().splitlines(),
+    ids=lambda line: json.loads(line)["strategy"],
 )
 def test_the_first_edition_answers_skips_as_the_first_release_did(line):
     frozen = json.loads(line)
