@@ -1,5 +1,6 @@
 import math
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -75,6 +76,17 @@ def test_the_log_is_unchanged_and_tau_is_fitted_again_only_for_a_new_condition(
     assert (repr(record.conditions), len(fits)) == (logged, 1)
     record.add(last)
     assert (validate(record).reference_repeats, len(fits)) == (2, 2)
+
+
+def test_breaths_that_say_nothing_of_tau_leave_it_at_the_protocols(template, monkeypatch):
+    def flat(bouts, taus_s):
+        return SimpleNamespace(
+            misfit=np.zeros(len(taus_s)), levels=np.ones((len(taus_s), len(bouts)))
+        )
+
+    monkeypatch.setattr(own_tau, "profile", flat)
+    tau = own_tau.refit(again(template, 0, 70), 0).tau
+    assert tau.seconds == pytest.approx(template.protocol.metabolics.tau_s)
 
 
 def test_logged_costs_stand_without_breaths_or_with_the_mean_estimator():

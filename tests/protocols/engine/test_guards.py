@@ -47,6 +47,14 @@ def test_torque_does_not_start_until_a_limited_channel_has_been_heard():
     assert not bench.sets()
 
 
+@pytest.mark.parametrize(("attended", "state"), [(True, State.CONNECTING), (False, State.ENDED)])
+def test_only_an_operator_waits_for_a_link_without_end(attended, state):
+    bench = Bench(confirmed=True, attended=attended)
+    bench.cable.pulled = True
+    bench.run(30, tick_s=0.5)
+    assert bench.state is state
+
+
 def test_telemetry_is_logged_in_batches_but_never_under_the_clocks_name():
     events = []
     monitor = Bench(publish=events.append).engine.monitor
@@ -83,6 +91,13 @@ def test_the_optimizer_is_told_each_cost_with_its_sd(monkeypatch):
     bench = Bench(protocol_of(optimizer=SHORT | {"sample_s": 20})).started()
     bench.until(lambda: told)
     assert told == [(bench.rows[0].cost, bench.rows[0].cost_sd)]
+
+
+def test_a_finished_generation_reaches_the_record_with_a_checkpoint():
+    bench = Bench(protocol_of(optimizer=SHORT | {"sample_s": 2}))
+    bench.participant.pace = 0.1
+    bench.started().until(lambda: len(bench.rows) == 9)
+    assert (len(bench.record.generations), bench.record.checkpoint.learned) == (1, 8)
 
 
 def test_a_skip_waits_for_the_answer_to_a_set_that_is_on_its_way():

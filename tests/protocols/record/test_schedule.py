@@ -7,7 +7,7 @@ import pytest
 
 from optimizers import Trial
 from protocols.record import Record
-from protocols.record.events import Checkpoint, Condition, Generation, Status
+from protocols.record.events import Checkpoint, Condition, Generation, OptimizationEnded, Status
 from protocols.record.schedule import budget_used, is_given_up, measured_s, next_step
 from protocols.session.visits import first_visit
 from tests.made_up import BEST, OTHER
@@ -38,9 +38,8 @@ def walk(record, status=Status.MEASURED, slot=None):
 
 
 def rest_of(record):
-    return [
-        (row.label, row.planned_s) for row in iter(lambda: coming(record) and walk(record), None)
-    ]
+    rows = [walk(record) for _ in range(30) if coming(record)]
+    return [(row.label, row.planned_s) for row in rows]
 
 
 def next_visit(record, **changes):
@@ -87,6 +86,12 @@ def test_validation_starts_over_after_more_optimization_and_not_before(trials):
     larger = protocol_of(phases(OPTIMIZATION, VALIDATION), optimizer={"budget_min": trials + 1})
     next_visit(record, protocol=larger.text)
     assert len(rest_of(record)) == 1 + 4
+
+
+def test_validation_ends_even_if_nothing_was_optimized():
+    record = record_of(OPTIMIZATION, VALIDATION)
+    record.add(OptimizationEnded(0.0, record.protocol.optimizer.budget))
+    assert len(rest_of(record)) == 4
 
 
 def test_what_was_walked_of_a_rejected_optimum_does_not_count_for_its_successor():
