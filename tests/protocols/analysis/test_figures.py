@@ -8,8 +8,9 @@ from pytest import approx
 
 from protocols.analysis import own_tau
 from protocols.analysis.baselines import as_on_first_day
+from protocols.analysis.duration import expected_minutes
 from protocols.analysis.history import at_bounds, stops
-from protocols.analysis.summary import clock_text, expected_minutes
+from protocols.analysis.summary import clock_text
 from protocols.analysis.validation import validate
 from tests.made_up import BEST, MadeUp
 from tests.sessions import phases, protocol_of
