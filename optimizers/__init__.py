@@ -2,6 +2,7 @@
 
 from optimizers.evolution.adaptive_sampling import AdaptiveSampling
 from optimizers.noise import NoiseCurve
+from optimizers.preference.search import create_preference
 from optimizers.registry import STRATEGIES, create, restore
 from optimizers.strategy import Strategy, Trial
 from optimizers.surrogate.guided.prior import learn_prior
@@ -13,6 +14,7 @@ __all__ = [
     "Strategy",
     "Trial",
     "create",
+    "create_preference",
     "learn_prior",
     "restore",
 ]

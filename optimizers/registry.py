@@ -21,6 +21,7 @@ from optimizers.evolution.self_cma import SelfCma
 from optimizers.evolution.shamir import Shamir
 from optimizers.evolution.uh_cma import UhCma
 from optimizers.noise import DEFAULT_NOISE, NoiseCurve
+from optimizers.preference.search import PreferenceSearch
 from optimizers.space import Constraint, Space
 from optimizers.strategy import EDITION, STATE_VERSION, Problem, Strategy, whole
 from optimizers.surrogate.bayes import Bayes
@@ -79,11 +80,13 @@ def create(
     return _build(name, problem, options)
 
 
-def restore(state: State) -> Strategy:
-    """The strategy whose `state()` this is, at the point where it was taken."""
+def restore(state: State) -> Strategy | PreferenceSearch:
+    """The strategy or search whose `state()` this is, at the point where it was taken."""
     try:
         if state["version"] > STATE_VERSION or state.get("edition", 1) > EDITION:
             raise ValueError("That optimizer state comes from a newer ExoLoop.")
+        if state["strategy"] == PreferenceSearch.name:
+            return PreferenceSearch.restored(state)
         problem = Problem(
             Space(**state["space"]),
             np.array(state["start"]),

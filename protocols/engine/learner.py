@@ -30,11 +30,13 @@ class Learner:
         checkpoint = None if afresh else record.checkpoint
         first = record.visits[0]
         self.learned = checkpoint.learned if checkpoint else 0
-        self.strategy: Strategy = (
+        strategy = (
             restore(json.loads(checkpoint.state))
             if checkpoint
             else record.protocol_of(first).create_strategy(1 if first.format == 1 else EDITION)
         )
+        assert isinstance(strategy, Strategy)
+        self.strategy = strategy
 
     def catch_up(self, count: int, time_s: float) -> Proposal:
         """Learn from the first `count` conditions. This may be slow."""
