@@ -141,6 +141,7 @@ class Bench:
     def _connect(self, **wiring):
         run = DryRun(self.protocol, self.rig, math.inf, automatic=False)
         self.cable, self.cart_cable = run.cable, run.cart_cable
+        self.other_cables = run.other_cables
         read, write = self.cable.read, self.cable.write
 
         def tapped(data):
@@ -150,9 +151,7 @@ class Bench:
 
         self.cable.read, self.cable.write = lambda: self.reply(read()), tapped
         links = run.links
-        wiring = Wiring(
-            links.controller, {"metabolics": links.source}, disk_problem=lambda: self.disk, **wiring
-        )
+        wiring = Wiring(links.controller, links.sources, disk_problem=lambda: self.disk, **wiring)
         self.engine = Engine(self.record, wiring, self.now_s)
 
     @property

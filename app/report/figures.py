@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from app.wording import printable, torque_label
+from protocols.analysis.comfort import RatedSetting, rated_settings
 from protocols.analysis.series import Series, optimization_series
 from protocols.analysis.validation import Validation, validate
 from protocols.file.torque import STRIDE, drawable_profiles, torque_curve
@@ -43,6 +44,8 @@ def figures(record: Record) -> dict[str, bytes]:
             drawn |= {"course": _course(record, series), "parameters": _parameters(record, series)}
         if validation:
             drawn["validation"] = _validation(validation)
+        if rated := rated_settings(record):
+            drawn["comfort"] = _comfort(record, rated)
         if drawable_profiles(record.protocol):
             drawn["torque"] = _torque(record)
         return {name: svg(figure) for name, figure in drawn.items()}
@@ -94,6 +97,27 @@ def _validation(validation: Validation) -> Figure:
         xlim=(-0.5, len(contrasts) - 0.5),
         ylabel=f"{'Net' if validation.net else 'Gross'} change (%)",
     )
+    return figure
+
+
+def _comfort(record: Record, rated: list[RatedSetting]) -> Figure:
+    figure = Figure((8, 3.2), layout="constrained")
+    axes, best = figure.subplots(), record.protocol.comfort.best
+    marks = [
+        ("Other settings", "o", BLUE, [s for s in rated if s.parameters and not s.unbeaten]),
+        ("Unbeaten", "D-", _RED, [s for s in rated if s.unbeaten]),
+        ("Zero torque", "s", INK, [s for s in rated if not s.parameters]),
+    ]
+    for name, style, colour, settings in marks:
+        if settings:
+            comforts, costs = [s.comfort for s in settings], [s.cost for s in settings]
+            axes.plot(comforts, costs, style, ms=5, lw=0.8, color=colour, label=name)
+    for s in marks[1][-1]:
+        number = str(s.conditions[0] + 1)
+        axes.annotate(number, (s.comfort, s.cost), (5, -9), textcoords="offset points")
+    axes.set(xlabel=f"Comfort (0 worst, {best} best)", xlim=(-0.04 * best, 1.06 * best))
+    axes.set_ylabel(printable(f"Gross cost ({record.protocol.cost.units})"))
+    figure.legend(frameon=False, loc="outside right upper")
     return figure
 
 

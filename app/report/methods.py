@@ -43,7 +43,15 @@ _LOST = {
 
 
 def methods(record: Record) -> str:
-    parts = stand_ins, _optimization, _other_phases, _cost, _departures, _validation
+    parts = (
+        stand_ins,
+        _optimization,
+        _other_phases,
+        _cost,
+        _other_outcomes,
+        _departures,
+        _validation,
+    )
     return " ".join(sentence for part in parts for sentence in part(record))
 
 
@@ -149,6 +157,17 @@ def _cost(record: Record) -> Iterator[str]:
     if len(samples):
         unused = counted(int((~samples["used"]).sum()), "", "was")
         yield f"Of {len(samples)} samples in measured conditions, {unused} left out as implausible."
+
+
+def _other_outcomes(record: Record) -> Iterator[str]:
+    if record.comfort:
+        yield (
+            f"{counted(len(record.comfort), 'condition', 'was')} then rated for comfort, from 0 "
+            f"(worst) to {record.protocol.comfort.best} (best)."
+        )
+    names = {source.name for v in record.visits for source in record.protocol_of(v).sources}
+    if linked := sorted(name for name in names if links_up(record, name)):
+        yield f"Also connected, and logged on the same clock: {', '.join(linked)}."
 
 
 def _power(record: Record, breaths: np.ndarray) -> Iterator[str]:

@@ -18,6 +18,7 @@ class Rig:
     ) -> None:
         self.participant, self.controller, self.cart = participant, controller, EmulatedCart()
         self.channels, self.telemetry_hz = dict(channels), telemetry_hz
+        self.other_sensors: list[EmulatedCart] = []
         self._lines_due = 0.0
         controller.tick(participant.time_s)
 
@@ -28,5 +29,6 @@ class Rig:
                 self._lines_due -= 1
                 self.controller.send_telemetry(self.channels)
         for breath in self.participant.walk(now_s, self.controller.values):
-            self.cart.send_breath(now_s, breath)
+            for sensor in self.cart, *self.other_sensors:
+                sensor.send_breath(now_s, breath)
         self.controller.tick(now_s)

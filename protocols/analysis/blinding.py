@@ -7,6 +7,7 @@ from dataclasses import replace
 from protocols.file.tables import Phase, ValidationPhase
 from protocols.record import Record
 from protocols.record.events import (
+    ComfortRated,
     Condition,
     Entry,
     Kind,
@@ -62,6 +63,7 @@ def concealed(record: Record) -> Record:
     shown, hidden = copy.copy(record), {row.index for row in _latest_validation(record)}
     shown.conditions = [_blank(row) if row.index in hidden else row for row in record.conditions]
     shown.entries = [e for e in record.entries if e.time_s < from_s or not _tells(e)]
+    shown.comfort = {index: v for index, v in record.comfort.items() if index not in hidden}
     shown.set_breaths(record.breaths_between(-math.inf, from_s))
     return shown
 
@@ -88,4 +90,4 @@ def _blank(row: Condition) -> Condition:
 
 def _tells(entry: Entry) -> bool:
     is_traffic = isinstance(entry, Remark) and entry.kind.is_traffic
-    return is_traffic or isinstance(entry, TorqueChanged | StateChanged)
+    return is_traffic or isinstance(entry, TorqueChanged | StateChanged | ComfortRated)

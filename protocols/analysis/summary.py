@@ -5,7 +5,8 @@ from collections import Counter
 from dataclasses import asdict
 from typing import Any
 
-from protocols.analysis.blinding import is_blinded
+from protocols.analysis.blinding import concealed, is_blinded
+from protocols.analysis.comfort import rated_settings
 from protocols.analysis.history import at_bounds, is_emulated, remarks, stops
 from protocols.analysis.stopping import advice, movement
 from protocols.analysis.validation import validate
@@ -45,6 +46,7 @@ def summary(record: Record, unblind: bool = False) -> dict[str, Any]:
         "advice": (advised := advice(record)) and asdict(advised),
         "validation": validation and asdict(validation),
         "blinded": blinded,
+        "comfort": [asdict(s) for s in rated_settings(record if unblind else concealed(record))],
         "stops": [{"time_s": remark.time_s} for remark in stops(record)],
         **{
             f"{kind}s": [{"time_s": r.time_s, "text": r.text} for r in remarks(record, kind)]

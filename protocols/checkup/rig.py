@@ -5,7 +5,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from statistics import median
 
@@ -16,7 +16,7 @@ from devices.reports import Report, Traffic
 from devices.settings import LinkSettings
 from protocols.engine.links import open_links
 from protocols.estimation.screening import Screening
-from protocols.file.protocol import Protocol
+from protocols.file.protocol import OtherSource, Protocol
 from protocols.record.events import Breath
 from protocols.storage import folder
 
@@ -58,6 +58,8 @@ def run_checks(
             yield from _controller(protocol, links.controller, cancelled)
             if protocol.metabolics.gives_readings:
                 yield from _source(protocol, _Listener(links.source, cancelled))
+            for other in protocol.sources:
+                yield _other_source(protocol, other, _Listener(links.others[other.name], cancelled))
         if protocol.markers.lsl:
             yield _markers(protocol.markers.lsl)
     except _Cancelled:
@@ -191,9 +193,20 @@ def _source(protocol: Protocol, heard: _Listener) -> Iterator[Check]:
     if breaths and protocol.safety.max_heart_rate_bpm:
         if rates := [b.heart_rate_bpm for b in breaths if b.heart_rate_bpm > 0]:
             yield Check("Heart rate", True, f"{rates[-1]:.0f} bpm.")
-        else:
+        elif not protocol.sources:
             advice = "Pair the sensor with the cart, or remove max_heart_rate_bpm."
             yield Check("Heart rate", False, "None came, so its limit cannot be checked.", advice)
+
+
+def _other_source(protocol: Protocol, source: OtherSource, heard: _Listener) -> Check:
+    name = f"Source {source.name}"
+    up, cause = heard.trouble(Up, source.settings.connects_within_s)
+    reading, cause = heard.trouble(Reading, protocol.safety.no_breath_s) if up else (None, cause)
+    if not isinstance(reading, Reading):
+        advice = "A session would go on without it." if source.optional else "A session needs it."
+        return Check(name, False, cause, f"{advice} {source.settings.link_advice}".strip())
+    values = {key: v for key, v in asdict(reading).items() if v is not None and key != "age_s"}
+    return Check(name, True, ", ".join(f"{key} {value:.4g}" for key, value in values.items()))
 
 
 def _breaths(

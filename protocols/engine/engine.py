@@ -63,7 +63,13 @@ class Engine(StateMachine):
         for report in self.wiring.controller.poll(self.now_s):
             self._hear_controller(report)
         for link, source in self.wiring.sources.items():
-            for report in source.poll(self.now_s):
+            try:
+                reports = source.poll(self.now_s)
+            except Exception as error:  # A lab's own driver may raise anything.
+                if link in self.monitor.needed_sources:
+                    raise
+                reports = [Down(f"Its driver hit an error: {type(error).__name__}.")]
+            for report in reports:
                 self.monitor.hear(link, report, self.now_s)
         self.monitor.flush(self.now_s)
 

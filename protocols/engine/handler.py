@@ -8,6 +8,7 @@ from protocols.engine.sequencer import Sequencer
 from protocols.engine.torque import TorqueControl
 from protocols.file.secrets import masked
 from protocols.record.events import (
+    ComfortRated,
     OptimizationEnded,
     RejectionUndone,
     RemarkKind,
@@ -35,6 +36,12 @@ class RequestHandler:
             case Rating() if attempt and state is State.RATING:
                 if math.isfinite(request.value):
                     attempt.rate(float(request.value))
+            case Rating() if self._sequencer.awaits_comfort:
+                self._rate_comfort(request.value)
+            case Command.SKIP if self._sequencer.awaits_comfort:
+                self._sequencer.go_on()
+            case Command.REDO if self._sequencer.awaits_comfort:
+                self._refuse("That condition is over, and its cost is logged.")
             case Command() if state in ACCEPTED[request]:
                 self._command(request)
             case _:
@@ -81,6 +88,14 @@ class RequestHandler:
             case Command.END:
                 sequencer.abandon(Status.INTERRUPTED, "The session was ended")
                 sequencer.close("Ended by the operator.")
+
+    def _rate_comfort(self, rating: float) -> None:
+        machine, best = self._machine, self._machine.record.protocol.comfort.best
+        if 0 <= rating <= best:
+            machine.emit(ComfortRated(machine.now_s, len(machine.record.conditions) - 1, rating))
+            self._sequencer.go_on()
+        else:
+            self._refuse(f"Comfort is rated from 0 to {best}, not {rating:g}.")
 
     def _reject(self) -> bool:
         """Reject what the participant has felt: this condition, or the one just cut short."""

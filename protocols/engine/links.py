@@ -1,4 +1,4 @@
-"""Opens a protocol's real controller and source."""
+"""Opens a protocol's real controller and sources."""
 
 import contextlib
 import logging
@@ -17,14 +17,18 @@ from protocols.file.protocol import Protocol
 class Links:
     controller: Controller
     source: Source
+    others: dict[str, Source] = field(default_factory=dict)
     _also: contextlib.ExitStack = field(default_factory=contextlib.ExitStack)
+
+    @property
+    def sources(self) -> dict[str, Source]:
+        return {"metabolics": self.source, **self.others}
 
     def close(self) -> None:
         with self._also:
-            try:
-                self.controller.close()
-            finally:
-                self.source.close()
+            for source in self.sources.values():
+                self._also.callback(source.close)
+            self.controller.close()
 
 
 def open_links(protocol: Protocol, raw_log_stem: Path) -> Links:
@@ -37,7 +41,11 @@ def open_links(protocol: Protocol, raw_log_stem: Path) -> Links:
 
         controller = protocol.controller.create(context("controller", protocol.controller.raw_log))
         source = protocol.metabolics.create(context("metabolics", protocol.metabolics.raw_log))
-        return Links(controller, source, logs.pop_all())
+        others = {
+            other.name: other.settings.create(context(other.name, other.settings.raw_log))
+            for other in protocol.sources
+        }
+        return Links(controller, source, others, logs.pop_all())
 
 
 def _raw_log(path: Path, closing: contextlib.ExitStack) -> Callable[[str, bytes], None]:

@@ -2,11 +2,13 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Callable
 
 from devices import Down, Reading, Report, Telemetry, Up
 from devices.reports import Late, Traffic
 from protocols.engine.leaks import LeakWatch
+from protocols.engine.other_sources import OtherSources
 from protocols.engine.wiring import Wiring
 from protocols.estimation.falls import FallWatch
 from protocols.estimation.screening import Screening
@@ -42,6 +44,7 @@ class Monitor:
         protocol = record.protocol
         self._record, self._wiring, self._emit = record, wiring, emit
         self._raised: set[str] = set()
+        self._flooding: set[str] = set()
         self._safety, self._limits = protocol.safety, protocol.limits
         self._signal = protocol.cost.signal
         self._expects_breaths = protocol.metabolics.gives_readings or record.simulated
@@ -56,21 +59,27 @@ class Monitor:
         self._lasting: dict[object, str] = {}
         self._batch: list[tuple[float, Telemetry]] = []
         self._window_s = now_s
-        self._counts = {"readings": 0, "telemetry": 0, "ignored": 0}
+        self._counts: Counter[tuple[str, str]] = Counter()
+        self._others = OtherSources(record, emit, now_s)
+        self.needed_sources = [s for s in wiring.sources if not self._others.is_optional(s)]
 
     def hear(self, link: str, report: Report, now_s: float, caveat: str = "") -> None:
         if now_s - self._window_s >= _RATE_WINDOW_S:
-            self._window_s, self._counts = now_s, dict.fromkeys(self._counts, 0)
+            self._window_s, self._counts = now_s, Counter()
         match report:
+            case Reading() if link in self._others:
+                self._check_heart_rate(report.heart_rate_bpm or 0.0, now_s)
+                if self._within_rate(link, MAX_READINGS_HZ, f'The source "{link}" sends'):
+                    self._others.hear(link, report, now_s)
             case Reading():
-                if self._within_rate("readings", MAX_READINGS_HZ, "The source sends"):
+                if self._within_rate(link, MAX_READINGS_HZ, "The source sends"):
                     self._hear_reading(report, now_s)
             case Telemetry():
-                if self._within_rate("telemetry", MAX_TELEMETRY_HZ, "The controller sends"):
+                if self._within_rate(link, MAX_TELEMETRY_HZ, "The controller sends"):
                     self._hear_telemetry(report, now_s)
             case Traffic():
-                self._counts["ignored"] += report.kind == "ignored"
-                if report.kind != "ignored" or self._counts["ignored"] <= _MOST_IGNORED:
+                self._counts[link, "ignored"] += report.kind == "ignored"
+                if report.kind != "ignored" or self._counts[link, "ignored"] <= _MOST_IGNORED:
                     self._emit(Remark(now_s, RemarkKind(report.kind), report.text))
             case Up():
                 self._set_link(LinkChanged(now_s, link, Health.UP, report.detail, caveat))
@@ -81,6 +90,7 @@ class Monitor:
 
     def flush(self, now_s: float = math.inf) -> None:
         """Log the telemetry that has waited long enough."""
+        self._others.flush(now_s - _BATCH_S)
         if self._batch and now_s - self._batch[0][0] >= _BATCH_S:
             batch, self._batch = self._batch, []
             names = {name for _, line in batch for name in line.channels} & self._channel_s.keys()
@@ -90,6 +100,8 @@ class Monitor:
     def alarm(self, now_s: float, running: bool, resting: bool) -> str | None:
         """A new cause for a fault. A limit that was crossed counts in every state."""
         cause, self._breach = self._breach or self._wiring.disk_problem(), None
+        if running and not resting:
+            self._others.warn(now_s)
         if not cause and running:
             cause = self.obstacle(now_s, resting) or (None if resting else self._leaks.alarm())
         return None if cause in self._raised else cause
@@ -109,9 +121,11 @@ class Monitor:
         """What stands against walking now. At rest, the mask may be off."""
         if problem := self._wiring.disk_problem():
             return problem
-        for link in ("controller", *(() if resting else self._wiring.sources)):
+        for link in ("controller", *(() if resting else self.needed_sources)):
             if self._record.link_is_down(link):
                 state = self._record.links.get(link)
+                if state and link in self._others:
+                    return f"{link}: {state.detail}"
                 return state.detail if state else f"The {link} link is not connected yet."
         if self._lasting:
             return next(iter(self._lasting.values()))
@@ -128,18 +142,25 @@ class Monitor:
             return "Waiting for the first breath."
         if self._safety.max_heart_rate_bpm and now_s - self._heart_rate_s > longest_s:
             return "No heart rate, so its limit cannot be checked. Check the sensor."
-        return None
+        return self._others.obstacle(now_s)
 
     def _set_link(self, change: LinkChanged) -> None:
         was = self._record.links.get(change.link)
         if was is None or (was.health, was.detail) != (change.health, change.detail):
             self._emit(change)
 
-    def _within_rate(self, what: str, hertz: int, who: str) -> bool:
-        self._counts[what] += 1
-        if self._counts[what] <= hertz * _RATE_WINDOW_S:
+    def _within_rate(self, link: str, hertz: int, who: str) -> bool:
+        self._counts[link, "data"] += 1
+        if self._counts[link, "data"] <= hertz * _RATE_WINDOW_S:
             return True
-        self._breach = f"{who} more than the limit of {hertz} messages a second. Slow it down."
+        cause = f"{who} more than the limit of {hertz} messages a second. Slow it down."
+        if not self._others.is_optional(link):
+            self._breach = cause
+        elif link not in self._flooding:
+            self._flooding.add(link)
+            self._emit(
+                Remark(self._record.time_s, RemarkKind.WARNING, f"{cause} The rest is lost.")
+            )
         return False
 
     def _hear_reading(self, reading: Reading, now_s: float) -> None:
@@ -157,7 +178,7 @@ class Monitor:
         if not math.isnan(breath.value) or self._signal == "rating":
             self._breath_s, self._has_breathed = now_s, True
             self._leaks.note(breath.used or self._signal == "rating")
-        self._check_heart_rate(breath, now_s)
+        self._check_heart_rate(breath.heart_rate_bpm, now_s)
         if not walking:
             self._falls.forget()
         elif self._signal == "metabolic":
@@ -173,8 +194,8 @@ class Monitor:
             )
             self._emit(Remark(now_s, RemarkKind.WARNING, f"{text} If it leaked, press Redo."))
 
-    def _check_heart_rate(self, breath: Breath, now_s: float) -> None:
-        rate, most = breath.heart_rate_bpm, self._safety.max_heart_rate_bpm
+    def _check_heart_rate(self, rate: float, now_s: float) -> None:
+        most = self._safety.max_heart_rate_bpm
         if most and rate > 0:
             self._heart_rate_s = now_s
             cause = f"Heart rate is {rate:.0f} bpm, above the limit of {most:g}."

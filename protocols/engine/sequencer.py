@@ -9,7 +9,7 @@ from protocols.engine.monitor import Monitor
 from protocols.engine.optimizer_thread import OptimizerThread
 from protocols.engine.torque import TorqueControl
 from protocols.engine.wiring import Wiring
-from protocols.record.events import State, StateChanged, Status, Upcoming
+from protocols.record.events import Kind, State, StateChanged, Status, Upcoming
 from protocols.record.schedule import Stage, Step, next_step
 
 _THINKING_S = 30.0
@@ -46,6 +46,11 @@ class Sequencer:
         between = self._machine.state is State.CHOOSING and self._torque.sent is None
         return between or self._cleared is Stage.REST
 
+    @property
+    def awaits_comfort(self) -> bool:
+        """The condition's cost is logged by then, so that a stop loses only the rating."""
+        return self._machine.state is State.RATING and self.attempt is None
+
     def obstacle(self) -> str | None:
         return self._monitor.obstacle(self._machine.now_s)
 
@@ -68,6 +73,9 @@ class Sequencer:
         if self.attempt:
             if self.attempt.advance():
                 self.attempt = None
+                self._ask_for_comfort()
+        elif self.awaits_comfort:
+            if self._machine.time_in_state_s >= self._record.protocol.comfort.wait_s:
                 self.go_on()
         elif state is State.CHOOSING:
             self._choose()
@@ -143,6 +151,24 @@ class Sequencer:
             self._monitor.flush()
             machine.enter(State.ENDED, self._record.state.message)
 
+    def _ask_for_comfort(self) -> None:
+        comfort, row = self._record.protocol.comfort, self._record.conditions[-1]
+        is_rated = row.status is Status.MEASURED and row.kind.is_walking
+        is_worn = row.kind is not Kind.NO_DEVICE
+        if (
+            comfort.ask
+            and is_rated
+            and is_worn
+            and (self._wiring.attended or self._record.simulated)
+        ):
+            scale = f"from 0 (worst) to {comfort.best} (best)"
+            self._machine.enter(
+                State.RATING, f"Type the comfort of that setting, {scale}, or skip."
+            )
+            self._optimizer.start(self._machine.now_s)
+        else:
+            self.go_on()
+
     def _is_confirmed(self) -> bool:
         """With a real participant and someone to ask, a word beforehand covers only the start."""
         asks = self._wiring.attended and not self._record.simulated
@@ -153,11 +179,12 @@ class Sequencer:
         if problem is None:
             self.go()
         elif not self._wiring.attended:
-            protocol, links = record.protocol, ("controller", *self._wiring.sources)
+            protocol, links = record.protocol, ("controller", *self._monitor.needed_sources)
             patience_s = protocol.safety.no_breath_s + 1
             if any(map(record.link_is_down, links)):
+                others = (source.settings for source in protocol.sources)
                 patience_s = max(
-                    s.connects_within_s for s in (protocol.controller, protocol.metabolics)
+                    s.connects_within_s for s in (protocol.controller, protocol.metabolics, *others)
                 )
             if machine.time_in_state_s > patience_s:
                 raise FaultError(problem)

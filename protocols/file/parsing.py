@@ -18,7 +18,7 @@ from optimizers.registry import default_options
 from optimizers.space import Constraint
 from protocols.file import tables
 from protocols.file.mistakes import Mistakes, key_in
-from protocols.file.protocol import Protocol, space_of, strategy_of
+from protocols.file.protocol import OtherSource, Protocol, space_of, strategy_of
 from protocols.file.ramp import gentlest_start
 from protocols.file.rules import parse_rule
 from protocols.file.text import keep_backslashes, parse_toml
@@ -27,9 +27,11 @@ T = TypeVar("T", bound=Table)
 S = TypeVar("S", bound=LinkSettings)
 
 _REQUIRED = ["participant", "parameter", "optimizer", "controller", "metabolics"]
-_LISTS = ["parameter", "constraint", "limit", "torque_profile", "phase"]
-KNOWN_KEYS = ["format", "name", *_REQUIRED, *_LISTS[1:], "cost", "safety", "simulation", "markers"]
+_LISTS = ["parameter", "constraint", "limit", "torque_profile", "phase", "source"]
+_OPTIONAL = ["cost", "comfort", "safety", "simulation", "markers"]
+KNOWN_KEYS = ["format", "name", *_REQUIRED, *_LISTS[1:], *_OPTIONAL]
 _MOST_ROWS = 200
+_MOST_SOURCES = 8
 
 
 class _Absent(LinkSettings):
@@ -116,9 +118,10 @@ def parse_protocol(
     _check_profiles(profiles, names, mistakes)
     phases = _phases(data, parameters if feasible else [], rules, mistakes)
     simulation, markers = one(tables.Simulation, "simulation"), one(tables.Markers, "markers")
+    comfort, sources = one(tables.Comfort, "comfort"), _sources(data, mistakes, absent[1])
     mistakes.raise_any()
     assert header and participant and optimizer and controller and metabolics
-    assert cost and safety and simulation and markers
+    assert cost and safety and simulation and markers and comfort
     return Protocol(
         text=text,
         folder=folder,
@@ -137,6 +140,8 @@ def parse_protocol(
         phases=phases,
         simulation=simulation,
         markers=markers,
+        comfort=comfort,
+        sources=sources,
     )
 
 
@@ -251,24 +256,54 @@ def _link(
     mistakes: Mistakes,
     absent: type[S] | None,
 ) -> S | None:
-    if key not in data:
-        return None
-    table = data[key]
+    return _driver(registry, data[key], f"[{key}]", mistakes, absent, key) if key in data else None
+
+
+def _sources(
+    data: dict[str, Any], mistakes: Mistakes, absent: type[SourceSettings] | None
+) -> list[OtherSource]:
+    sources, taken, own = [], {"controller", "metabolics"}, tables.SourceRole.model_fields
+    if len(rows := _rows(data, "source")) > _MOST_SOURCES:
+        mistakes.add(f"has {len(rows)} [[source]] tables; the limit is {_MOST_SOURCES}.", "source")
+    for index, (where, row) in enumerate(rows):
+        ours, its = ({k: v for k, v in row.items() if (k in own) is mine} for mine in (True, False))
+        role = mistakes.table(tables.SourceRole, ours, where, "source", index)
+        settings = _driver(SOURCES, its, where, mistakes, absent, "source", index)
+        if role and role.name.lower() in taken:
+            mistakes.add(f"{where}: another link has that name.", "source", index, "name")
+        elif settings and not settings.gives_readings:
+            mistakes.add(f"{where} measures nothing. Remove it.", "source", index, "kind")
+        elif role and settings:
+            taken.add(role.name.lower())
+            sources.append(OtherSource(role.name, role.optional, settings))
+    return sources
+
+
+def _driver(
+    registry: Registry[S],
+    table: Any,
+    where: str,
+    mistakes: Mistakes,
+    absent: type[S] | None,
+    *place: str | int,
+) -> S | None:
     if not isinstance(table, dict) or not isinstance(table.get("kind"), str):
         mistakes.add(
-            f'[{key}] needs a "kind" in quotes: one of {", ".join(registry.kinds())}.', key, "kind"
+            f'{where} needs a "kind" in quotes: one of {", ".join(registry.kinds())}.',
+            *place,
+            "kind",
         )
         return None
     try:
         settings = registry.settings(table["kind"])
     except InputError as error:
         if absent is None:
-            mistakes.add(f"[{key}]: {error}", key, "kind")
+            mistakes.add(f"{where}: {error}", *place, "kind")
             return None
         settings = absent
-    if absent is not None and Mistakes("").table(settings, table, key) is None:
+    if absent is not None and Mistakes("").table(settings, table, where) is None:
         settings = absent
-    return mistakes.table(settings, table, f"[{key}]", key)
+    return mistakes.table(settings, table, where, *place)
 
 
 def _phases(

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
@@ -16,6 +16,15 @@ from protocols.file import tables
 
 # Only the ratio of the ends matters to a relative noise curve; this is the paper's, in W/kg.
 _TYPICAL_COSTS = {"metabolic": (2.4, 5.2), "heart_rate": (80.0, 130.0)}
+
+
+@dataclass(frozen=True)
+class OtherSource:
+    """One that is logged beside the cost's. If `optional`, the session goes on without it."""
+
+    name: str
+    optional: bool
+    settings: SourceSettings
 
 
 @dataclass(frozen=True)
@@ -39,6 +48,8 @@ class Protocol:
     phases: Sequence[tables.Phase]
     simulation: tables.Simulation
     markers: tables.Markers
+    comfort: tables.Comfort = field(default_factory=tables.Comfort)
+    sources: Sequence[OtherSource] = ()
 
     def __repr__(self) -> str:  # The text may hold a password.
         return f"<Protocol {self.name!r}>"

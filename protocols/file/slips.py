@@ -35,11 +35,17 @@ _MODELS: dict[str, type[BaseModel]] = {
     "parameter": tables.Parameter,
     "optimizer": tables.Optimizer,
     "cost": tables.Cost,
+    "comfort": tables.Comfort,
     "safety": tables.Safety,
+    "source": tables.SourceRole,
     "limit": tables.Limit,
     "simulation": tables.Simulation,
 }
-_LINKS: dict[str, Registry[Any]] = {"controller": CONTROLLERS, "metabolics": SOURCES}
+_LINKS: dict[str, Registry[Any]] = {
+    "controller": CONTROLLERS,
+    "metabolics": SOURCES,
+    "source": SOURCES,
+}
 _WRONG_TYPE = {"float_type", "int_type", "bool_type", "literal_error"}
 
 
@@ -109,7 +115,7 @@ def _values(data: dict[str, Any]) -> Iterator[tuple[Place, Any]]:
         if name == "phase":
             model = tables.PHASES.get(kind)
         elif name in _LINKS and kind in _LINKS[name].kinds():
-            model = _LINKS[name].settings(kind)
+            yield from _retyped(_LINKS[name].settings(kind), place, table)
         if model:
             yield from _retyped(model, place, table)
         if name == "optimizer" and (strategy := str(table.get("strategy", "as-cma"))) in STRATEGIES:

@@ -99,6 +99,21 @@ class Cost(Table):
         return 1 if self.goal == "minimise" else -1
 
 
+class Comfort(Table):
+    """With `ask`, each measured walk is followed by a rating from 0 to `best`."""
+
+    ask: bool = False
+    best: int = Field(10, ge=1, le=100)
+    wait_s: float = Field(20.0, ge=1, le=120)
+
+
+class SourceRole(Table):
+    """The keys of a `[[source]]` that are not its driver's."""
+
+    name: Name
+    optional: bool = False
+
+
 class Safety(Table):
     ramp_interval_s: float = Field(1.0, ge=0.05, le=60)
     no_breath_s: float = Field(30.0, ge=1, le=120)

@@ -90,13 +90,16 @@ def without_password(text: str) -> str:
     changes: dict[Place, Any] = {}
     passwords = []
     data = {key.lower(): value for key, value in tomllib.loads(text).items()}
-    for heading, table in data.items():
+    tables: dict[Place, Any] = {(heading,): table for heading, table in data.items()}
+    if isinstance(sources := data.get("source"), list):
+        tables |= {("source", index): table for index, table in enumerate(sources)}
+    for place, table in tables.items():
         for key, value in table.items() if isinstance(table, dict) else ():
             if key.lower() == "password":
-                changes[heading, "password"] = None
+                changes[*place, "password"] = None
                 passwords.append(str(value))
             elif key.lower() == "port" and secrets.without_url_login(str(value)) != str(value):
-                changes[heading, "port"] = secrets.without_url_login(value)
+                changes[*place, "port"] = secrets.without_url_login(value)
     if isinstance(name := data.get("name"), str) and secrets.masked(name, passwords) != name:
         changes["name",] = secrets.masked(name, passwords)[:_LONGEST_NAME]
     return edited(secrets.without_secret_comments(text, passwords), changes)

@@ -112,7 +112,7 @@ class StateChanged:
 
 @dataclass(frozen=True, slots=True)
 class LinkChanged:
-    """`link` is "controller" or "metabolics"."""
+    """`link` is "controller", "metabolics", or the name of another source."""
 
     time_s: float
     link: str
@@ -160,6 +160,15 @@ class RejectionUndone:
 
     time_s: float
     condition: int
+
+
+@dataclass(frozen=True, slots=True)
+class ComfortRated:
+    """From 0, the worst, to the protocol's best."""
+
+    time_s: float
+    condition: int
+    comfort: float
 
 
 @dataclass(frozen=True, slots=True)
@@ -246,7 +255,7 @@ class Checkpoint:
 
 @dataclass(frozen=True, slots=True)
 class Samples:
-    """A batch of the controller's telemetry. A channel is NaN where a line did not carry it."""
+    """A batch of telemetry, or of another source. A channel is NaN where a line lacked it."""
 
     times_s: list[float]
     channels: dict[str, list[float]]
@@ -265,6 +274,7 @@ Entry: TypeAlias = (
     | OptimizationEnded
     | Upcoming
     | RejectionUndone
+    | ComfortRated
 )
 Event: TypeAlias = Entry | Breath | Condition | Generation | Checkpoint | Samples
 

@@ -16,6 +16,7 @@ from protocols.file.tables import ValidationPhase
 from protocols.record.events import (
     Breath,
     Checkpoint,
+    ComfortRated,
     Condition,
     Entry,
     Event,
@@ -57,6 +58,7 @@ class Record:
         self.ended_early: OptimizationEnded | None = None
         self.upcoming: Upcoming | None = None
         self.undone: set[int] = set()
+        self.comfort: dict[int, float] = {}
         self.time_s = 0.0
         self._breaths = np.empty(0, BREATH_ROW)
         self._breath_count = 0
@@ -234,6 +236,8 @@ class Record:
                 self.upcoming = entry
             case RejectionUndone():
                 self.undone, self.upcoming = self.undone | {entry.condition}, None
+            case ComfortRated():
+                self.comfort[entry.condition] = entry.comfort
             case TorqueChanged():
                 self.torque = entry
             case LinkChanged():

@@ -13,17 +13,19 @@ from devices.controllers.exolink_wire import Message
 from devices.controllers.manual import Manual
 from devices.metabolics.omnia import Omnia
 from devices.simulation.breathing import read_breathing, recorded_breathing, synthetic_breathing
-from devices.simulation.emulators import SIGNAL_FIELD, EmulatedController
+from devices.simulation.emulators import SIGNAL_FIELD, EmulatedCart, EmulatedController
 from devices.simulation.participant import ZERO_TORQUE_W_KG, Activity, Participant, Response
 from devices.simulation.rig import Rig
 from devices.simulation.wires import LOOPBACK, LoopbackWire, MemoryWire
 from devices.transports import SerialTransport, TcpTransport
+from optimizers.study.choosers import seeded_chooser
 from optimizers.study.landscapes import LANDSCAPES, Landscape, seeded_bowl
 from protocols.engine.commands import Command, Rating
 from protocols.engine.engine import Engine
 from protocols.engine.links import Links
 from protocols.engine.machine import HELD
 from protocols.file.protocol import Protocol
+from protocols.file.ramp import Values
 from protocols.record.events import Kind, State
 
 _ANKLE = ("peak_torque", "peak_time", "rise_time", "fall_time")
@@ -117,13 +119,22 @@ class DryRun:
             controller.traits = Manual.traits
         source = Omnia(Connection(self.cart_cable, background=False), SIGNAL_FIELD)
         self.links = Links(controller, source)
+        rig.other_sensors = [EmulatedCart() for _ in protocol.sources]
+        self.other_cables: dict[str, MemoryWire] = {}
+        for other, sensor in zip(protocol.sources, rig.other_sensors, strict=True):
+            self.other_cables[other.name] = wire = MemoryWire(f"the simulated {other.name}", sensor)
+            self.links.others[other.name] = Omnia(Connection(wire, background=False), SIGNAL_FIELD)
+        self.chooser = seeded_chooser(protocol.space, protocol.optimizer.seed)
+        self._feelings = np.random.default_rng([protocol.optimizer.seed, 5, round(self._now_s)])
 
     def now(self) -> float:
         return self._now_s
 
     def next(self, engine: Engine, wake: threading.Event) -> float:
         state = engine.state
-        if self._automatic and state in (State.SETTING, State.RATING):
+        if self._automatic and engine.sequencer.awaits_comfort:
+            engine.send(self._comfort(engine.record.conditions[-1].parameters))
+        elif self._automatic and state in (State.SETTING, State.RATING):
             engine.send(Command.GO if state is State.SETTING else self._rating())
         elif engine.optimizer.busy or self._is_prompting(engine):
             wake.wait(0.05)
@@ -155,6 +166,10 @@ class DryRun:
             return False
         self._due_at = due_at
         return True
+
+    def _comfort(self, setting: Values | None) -> Rating:
+        share = self.chooser.comfort(None if setting is None else np.array(setting), self._feelings)
+        return Rating(round(self._protocol.comfort.best * share))
 
     def _rating(self) -> Rating:
         participant = self.rig.participant

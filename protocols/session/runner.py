@@ -58,7 +58,7 @@ class Session:
             record,
             Wiring(
                 links.controller,
-                {"metabolics": links.source},
+                links.sources,
                 self._publish,
                 self._wake.set,
                 log.sync if log else lambda: None,

@@ -139,6 +139,7 @@ def _differences(record: Record, new: Protocol) -> list[str]:
         "the participant's id differs": old.participant.id == new.participant.id,
         "the strategy or its options differ": method(old) == method(new),
         "the cost, tau_s or the gas coefficients differ": estimation(old) == estimation(new),
+        "the comfort scale differs": not record.comfort or old.comfort.best == new.comfort.best,
         "the phases differ": kinds == [phase.kind for phase in new.phases][: len(kinds)],
         "the validation's conditions differ": not validating or validation(old) == validation(new),
     }

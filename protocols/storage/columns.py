@@ -10,6 +10,7 @@ import numpy as np
 from protocols.analysis.baselines import Baselines
 from protocols.record import Record
 from protocols.record.events import (
+    ComfortRated,
     Entry,
     LinkChanged,
     OptimizationEnded,
@@ -42,6 +43,7 @@ ENTRY_KINDS: dict[str, type] = {
     "optimization-ended": OptimizationEnded,
     "upcoming": Upcoming,
     "rejection-undone": RejectionUndone,
+    "comfort": ComfortRated,
 }
 _KIND_OF = {cls: kind for kind, cls in ENTRY_KINDS.items()}
 
@@ -83,6 +85,8 @@ def describe(entry: Entry, names: Sequence[str]) -> str:
             return "blinded" if entry.blinded else _setting(names, entry.values)
         case RejectionUndone():
             return f"The operator allowed the setting of condition {entry.condition + 1} again."
+        case ComfortRated():
+            return f"Condition {entry.condition + 1} was rated {entry.comfort:g} for comfort."
         case OptimizationEnded():
             return "The operator finished the optimization early."
         case Visit():
@@ -118,6 +122,9 @@ def _conditions(record: Record) -> Table:
         "net_cost": Column(np.array([baselines.net(row) for row in rows], float), units),
         "change_from_zero_torque": Column(np.array(percents, float), "%"),
         "change_basis": text(map(baselines.basis, rows)),
+        "comfort": Column(
+            np.array([record.comfort.get(r.index, math.nan) for r in rows]), "rating"
+        ),
     }
 
 

@@ -125,7 +125,7 @@ def _write_telemetry(group: h5py.Group, blocks: Iterable[Block]) -> None:
         dataset = group.create_dataset(
             name, (0,), float, maxshape=(None,), chunks=(_CHUNK_ROWS,), fillvalue=np.nan
         )
-        dataset.attrs["units"] = "s" if name == "time_s" else "as sent by the controller"
+        dataset.attrs["units"] = "s" if name == "time_s" else "as sent"
 
     add("time_s")
     for block in gathered(blocks):
