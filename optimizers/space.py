@@ -1,6 +1,7 @@
 """The feasible parameter sets, and the unit cube in which strategies see them."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import TypeAlias
 
 import numpy as np
@@ -105,19 +106,9 @@ class Space:
 
     def _find_anchor(self) -> None:
         """Find the point farthest inside the constraints, or refuse an empty region."""
-        from scipy.optimize import linprog
-
-        n = self.dimension
-        widest = linprog(
-            np.append(np.zeros(n), -1.0),
-            A_ub=np.column_stack([self.normals, np.ones(len(self.offsets))]),
-            b_ub=self.offsets,
-            bounds=(0, 1),
-        )
-        if not widest.success:
-            raise ValueError(_EMPTY)
-        self._margin = min(_MARGIN, float(widest.x[n]) / 2)
-        centre = np.clip(widest.x[:n], 0, 1)
+        *inside, room = _widest(tuple(map(tuple, self.normals)), tuple(self.offsets))
+        self._margin = min(_MARGIN, room / 2)
+        centre = np.clip(inside, 0, 1)
         anchor = self._nearest_on_grid(centre) if self.has_grid else centre
         if anchor is None or self._excess(anchor) > 1e-9:
             raise ValueError(_EMPTY)
@@ -171,3 +162,21 @@ class Space:
 
 def _tidy(value: float) -> float:
     return float(f"{round(value, 14):.13g}")
+
+
+@lru_cache(maxsize=32)  # Each session of a study has the same, and asks several times.
+def _widest(
+    normals: tuple[tuple[float, ...], ...], offsets: tuple[float, ...]
+) -> tuple[float, ...]:
+    """The point of the unit cube that is farthest inside the constraints, then how far."""
+    from scipy.optimize import linprog
+
+    widest = linprog(
+        np.append(np.zeros(len(normals[0])), -1.0),
+        A_ub=np.column_stack([normals, np.ones(len(offsets))]),
+        b_ub=offsets,
+        bounds=(0, 1),
+    )
+    if not widest.success:
+        raise ValueError(_EMPTY)
+    return tuple(widest.x.tolist())

@@ -10,11 +10,13 @@ import contextlib
 import faulthandler
 import hashlib
 import json
+import math
 import os
 import queue
 import subprocess
 import sys
 import threading
+import time
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field
@@ -182,7 +184,12 @@ def _pieces(file: h5py.File, part: str) -> Iterator[Any]:
     if "@" in part and part not in file:
         name, _, key = part.rpartition("@")
         yield file[name].attrs[key]
-    elif (dataset := file[part]).shape:
+    else:
+        yield from _values(file[part])
+
+
+def _values(dataset: h5py.Dataset) -> Iterator[Any]:
+    if dataset.shape:
         yield dataset.shape
         for first in range(0, len(dataset), _PIECE_ROWS):
             yield dataset[first : first + _PIECE_ROWS]
@@ -222,21 +229,26 @@ def _examine_elsewhere(path: Path) -> Verdict:
 
 
 def _examine_here(path: Path, stall_s: float | None) -> Verdict:
-    def progress() -> None:
-        if stall_s:  # This watchdog needs neither the GIL nor a living parent.
-            faulthandler.dump_traceback_later(stall_s, exit=True)
+    wound_s = -math.inf
 
-    def read(part: str) -> Iterator[Any]:
+    def progress() -> None:
+        """The watchdog needs neither the GIL nor a living parent, but is slow to wind."""
+        nonlocal wound_s
+        if stall_s and time.monotonic() - wound_s > stall_s / 50:
+            faulthandler.dump_traceback_later(stall_s, exit=True)
+            wound_s = time.monotonic()
+
+    def read(part: str, dataset: h5py.Dataset | None) -> Iterator[Any]:
         # No true shape has more values than the file has bytes.
-        if part in file and file[part].size > file_bytes:
-            raise ValueError(f"{part} claims {file[part].size} values")
-        for piece in _pieces(file, part):
+        if dataset is not None and dataset.size > file_bytes:
+            raise ValueError(f"{part} claims {dataset.size} values")
+        for piece in _pieces(file, part) if dataset is None else _values(dataset):
             progress()
             yield piece
 
     def differs(part: str) -> bool:
         try:
-            return _checksum(read(part)) != wanted[part]
+            return _checksum(read(part, file.get(part))) != wanted[part]
         except KeyError:
             return True
 
@@ -248,7 +260,7 @@ def _examine_here(path: Path, stall_s: float | None) -> Verdict:
             dict(item.attrs)
             is_unread = isinstance(item, h5py.Dataset) and name not in wanted and item.size
             if is_unread and (is_ours or item.dtype.hasobject):
-                deque(read(name), maxlen=0)
+                deque(read(name, item), maxlen=0)
 
     try:
         progress()
