@@ -1,7 +1,9 @@
 """The commands for a whole study."""
 
 import json
+import sys
 from collections.abc import Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -193,7 +195,7 @@ def _described(pooled: "Pooled") -> list[str]:
             lines += ["", *_aligned(table(group))]
     for heading, items in {
         "Not counted:": words.not_counted(pooled),
-        "Corrections:": pooled.gathered.corrections,
+        "Corrections:": list(map(str, pooled.gathered.corrections)),
     }.items():
         lines += ["", heading, *(f"  {item}" for item in items)] if items else []
     return lines
@@ -214,6 +216,50 @@ def report(
     pooled = pool(gather(places), visit, gross)
     _say(f"Wrote {out} and {write_cohort_report(pooled, out)}")
     _say(*pooled.gathered.problems, *filter(None, [pooled.why_apart]), err=True)
+
+
+@cohort.command()
+def rehearse(
+    folder: Folder,
+    people: Annotated[str, typer.Option(help="The sizes of cohort to try.")] = "6,10,15,20,30",
+    minutes: Annotated[
+        str | None, typer.Option(help="Budgets to try; by default the protocol's, half and double.")
+    ] = None,
+    pool: Annotated[int, typer.Option(min=20, help="People to simulate for each budget.")] = 200,
+    cohorts: Annotated[int, typer.Option(min=1, help="Cohorts to draw from them.")] = 2000,
+    seed: Annotated[int, typer.Option(min=0, help="For the people and their noise.")] = 1,
+    as_json: AsJson = False,
+) -> None:
+    """Try the plan on simulated people: how many are needed, and how many minutes each?"""
+    from app.report.cohort_words import prospects_advice, prospects_table
+    from protocols.cohort.plan import load_cohort
+    from protocols.cohort.rehearsal import Rehearsal
+
+    rehearsal, sizes = Rehearsal(load_cohort(folder)), _counts("--people", people, 2, 500)
+    planned = rehearsal.planned_min
+    budgets = (
+        _counts("--minutes", minutes, 1, 2000) if minutes else [planned / 2, planned, 2 * planned]
+    )
+    with typer.progressbar(length=pool * len(budgets), label="Simulating", file=sys.stderr) as bar:
+        found = list(
+            rehearsal.prospects(budgets, sizes, pool, cohorts, seed, lambda: bar.update(1))
+        )
+    if as_json:
+        typer.echo(json.dumps({"simulated": True, "prospects": list(map(asdict, found))}, indent=2))
+        return
+    _say(f"SIMULATED: {cohorts} cohorts of each size, drawn from {pool} people.")
+    for pair in rehearsal.pairs:
+        own = [each for each in found if (each.condition, each.against) == pair]
+        _say("", " against ".join(pair).replace("-", " ").capitalize())
+        _say(*_aligned(prospects_table(own)), *prospects_advice(own))
+    _say("", "These rest on assumed people, not on your device: see docs/cohorts.md.")
+
+
+def _counts(option: str, text: str, least: int, most: int) -> list[int]:
+    counts = [int(item) if item.isdecimal() and len(item) < 9 else 0 for item in _items(text)]
+    if not counts or not all(least <= count <= most for count in counts):
+        raise InputError(f'{option} takes whole numbers from {least} to {most}, as in "10,20".')
+    return sorted(set(counts))
 
 
 def _items(text: str) -> list[str]:

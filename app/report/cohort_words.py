@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
+from typing import TYPE_CHECKING
 
 from app.report.methods import ESTIMATORS, STRATEGIES, span_text
 from app.wording import counted, percent_text, value_text
@@ -13,6 +14,10 @@ from protocols.cohort.progress import Slot, next_slot
 from protocols.cohort.results import NO_VALIDATION, Source
 from protocols.file.tables import ValidationPhase
 
+if TYPE_CHECKING:
+    from protocols.cohort.rehearsal import Prospect
+
+_POWER = 0.8
 NO_RESULT = "No finished validation counts yet, so no benefit is claimed."
 STAND_INS = {
     Source.SIMULATED: "The participants and the devices were simulated.",
@@ -60,7 +65,7 @@ def people_table(group: Group) -> Rows:
                 percent_text(best.percent),
                 interval_text(best.low, best.high),
                 f"{search.measured_min:.0f} min" if search else "",
-                {True: "yes", False: "no", None: ""}[search.settled if search else None],
+                {True: "yes", False: "no", None: "too short"}[search.settled] if search else "",
             ]
         )
     return rows
@@ -94,6 +99,27 @@ def optima_table(group: Group) -> Rows:
         for each in group.spreads
         for smooth in [parameters[each.name].model_copy(update={"resolution": None})]
     ]
+
+
+def prospects_table(prospects: Sequence["Prospect"]) -> Rows:
+    return [["Minutes", "People", "True change", "Interval", "Shows a benefit", "Covers truth"]] + [
+        [
+            f"{each.minutes:g}",
+            str(each.people),
+            percent_text(each.true_percent),
+            f"± {each.half_width:.1f}",
+            f"{each.detected:.0%}",
+            f"{each.covered:.1%}",
+        ]
+        for each in prospects
+    ]
+
+
+def prospects_advice(prospects: Sequence["Prospect"]) -> Iterator[str]:
+    for minutes, own in groupby(prospects, lambda each: each.minutes):
+        enough = [each.people for each in own if each.detected >= _POWER]
+        who = f"{min(enough)} people show" if enough else "none of these sizes shows"
+        yield f"With {minutes:g} min each, {who} a benefit in at least {_POWER:.0%} of studies."
 
 
 def group_methods(group: Group, pooled: Pooled) -> str:

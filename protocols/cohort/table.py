@@ -7,7 +7,7 @@ from typing import Any
 from devices import InputError
 from protocols.analysis.validation import Contrast, Validation
 from protocols.cohort.pooling import Pooled
-from protocols.cohort.results import Result
+from protocols.cohort.results import Result, Search
 from protocols.file import disk
 from protocols.storage.export import write_csv
 
@@ -25,12 +25,12 @@ def write_table(pooled: Pooled, path: Path) -> None:
         row | {"counted": True, "group": number}
         for number, group in enumerate(pooled.groups, 1)
         for person in group.people
-        for row in _rows(person.result, person.validation)
+        for row in _rows(person.result, person.validation, person.search)
     ]
     rows += [
         row | {"counted": False, "why_not_counted": why}
         for result, why in pooled.left_out
-        for row in _rows(result, result.validation)
+        for row in _rows(result, result.validation, result.search)
     ]
     header = list(dict.fromkeys([*_COLUMNS, *(key for row in rows for key in row)]))
     cells = [[row.get(key, "") for key in header] for row in rows]
@@ -46,7 +46,9 @@ def write_table(pooled: Pooled, path: Path) -> None:
         ) from None
 
 
-def _rows(result: Result, validation: Validation | None) -> list[dict[str, Any]]:
+def _rows(
+    result: Result, validation: Validation | None, search: Search | None
+) -> list[dict[str, Any]]:
     protocol = result.protocol
     session = {
         "participant": result.participant,
@@ -55,9 +57,9 @@ def _rows(result: Result, validation: Validation | None) -> list[dict[str, Any]]
         "complete": result.complete,
         "corrections": " | ".join(map(str, result.corrections)),
         "mass_kg": protocol.participant.mass_kg,
-        "strategy": protocol.optimizer.strategy if result.search else "",
+        "strategy": search.strategy if search else "",
         "seed": protocol.optimizer.seed,
-        "optimized_min": result.search.measured_min if result.search else 0.0,
+        "optimized_min": search.measured_min if search else "",
         "file": result.path.name,
         "session_id": result.session_id,
         "started_utc": result.started_utc,

@@ -90,3 +90,12 @@ def test_a_report_replaces_no_table_of_the_labs_own(study):
     with pytest.raises(InputError, match="is no cohort's table"):
         run("cohort", "report", study, "--out", study / "group.html")
     assert (study / "group.csv").read_text() == "mine"
+
+
+def test_a_rehearsal_answers_for_each_size_and_budget(study):
+    options = "--people", "4,8", "--minutes", "10", "--pool", 20, "--cohorts", 20
+    text = run("cohort", "rehearse", study, *options)
+    assert text.startswith("SIMULATED")
+    assert text.count("With 10 min each") == 2
+    with pytest.raises(InputError, match="--people takes whole numbers from 2"):
+        run("cohort", "rehearse", study, "--people", "1")
