@@ -6,14 +6,16 @@ from dataclasses import replace
 import pytest
 from pytest import approx
 
+from devices import InputError
 from protocols.analysis import own_tau
 from protocols.analysis.baselines import as_on_first_day
+from protocols.analysis.carry_over import starting_from
 from protocols.analysis.duration import expected_minutes
 from protocols.analysis.history import at_bounds, stops
 from protocols.analysis.summary import clock_text
 from protocols.analysis.validation import validate
 from tests.made_up import BEST, MadeUp
-from tests.sessions import phases, protocol_of
+from tests.sessions import phases, protocol_of, text_of
 
 T_TWO_DEGREES = 4.3027
 
@@ -53,6 +55,11 @@ def test_a_corrected_mass_does_not_scale_a_cost_that_is_not_per_kg(signal):
 def test_only_a_parameter_at_its_bound_is_said_to_be_there():
     record = MadeUp().recommend((0.98, 0.3, 0.1, 0.12)).record
     assert at_bounds(record) == {"peak_torque": "max", "rise_time": "min"}
+
+
+def test_a_result_in_another_unit_does_not_become_a_start():
+    with pytest.raises(InputError, match="another unit"):
+        starting_from(text_of(peak_torque={"unit": "lbf ft"}), MadeUp().record)
 
 
 def test_only_stops_are_counted_as_stops():

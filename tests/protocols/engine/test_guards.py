@@ -82,6 +82,7 @@ def test_a_setting_that_was_not_felt_cannot_be_rejected(generic):
     for command in Command.STOP, Command.FINISH_OPTIMIZATION, Command.REJECT:
         bench.do(command)
     assert not bench.record.rejections
+    assert bench.record.state.message.startswith("Stopped.")
     assert "nothing to reject" in texts(bench.record, "refusal")[0]
 
 
