@@ -15,6 +15,7 @@ from protocols.record.events import (
     State,
     StateChanged,
     TorqueChanged,
+    Upcoming,
 )
 from protocols.record.schedule import is_complete, is_optimizing
 
@@ -90,4 +91,4 @@ def _blank(row: Condition) -> Condition:
 
 def _tells(entry: Entry) -> bool:
     is_traffic = isinstance(entry, Remark) and entry.kind.is_traffic
-    return is_traffic or isinstance(entry, TorqueChanged | StateChanged | ComfortRated)
+    return is_traffic or isinstance(entry, TorqueChanged | StateChanged | Upcoming | ComfortRated)
