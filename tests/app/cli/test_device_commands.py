@@ -100,7 +100,7 @@ def test_the_firmware_test_sends_nothing_unconfirmed(exoloop, tmp_path, pty, typ
 def test_the_compiled_firmware_conforms_over_a_port(exoloop, tmp_path, firmware):
     path = protocol_file(tmp_path, {"kind": "exolink", "port": firmware.port}, {"kind": "omnia"})
     status, said = exoloop("check", path, "--controller", typed="y\n")
-    assert (status, said.count("ok   ")) == (0, 12), said
+    assert (status, said.count("ok   ")) == (0, 13), said
     assert firmware.motor()[-2:] == [pytest.approx((0.5, 0.45)), None]
 
 
