@@ -11,7 +11,7 @@ from protocols.file.protocol import Protocol
 from protocols.record import Record
 from protocols.record.events import Condition, Kind, Status
 
-_LEAST_CONDITIONS = 3
+LEAST_CONDITIONS = 3
 
 
 def measured_rows(record: Record) -> list[Condition]:
@@ -38,15 +38,15 @@ def prior_from(sessions: Mapping[str, Record]) -> dict[str, Any]:
         raise InputError("A prior needs at least one session.")
     (first_name, first), seen = next(iter(sessions.items())), dict[str, str]()
     for name, record in sessions.items():
-        if _searched_for(record.protocol) != _searched_for(first.protocol):
+        if searched_for(record.protocol) != searched_for(first.protocol):
             raise InputError(f"{name}: has other parameters, bounds or cost than {first_name}.")
         if record.simulated != first.simulated:
             raise InputError(f"{name} and {first_name}: only one of them is a dry run.")
         if (twin := seen.setdefault(record.visits[0].session_id, name)) != name:
             raise InputError(f"{name}: is the same session as {twin}.")
-        if len(measured_rows(record)) < _LEAST_CONDITIONS:
+        if len(measured_rows(record)) < LEAST_CONDITIONS:
             raise InputError(
-                f"{name}: has under {_LEAST_CONDITIONS} measured conditions to learn from."
+                f"{name}: has under {LEAST_CONDITIONS} measured conditions to learn from."
             )
     protocol = first.protocol
     people = [[(x, cost, s) for x, cost, _, s in searched(record)] for record in sessions.values()]
@@ -59,6 +59,6 @@ def prior_from(sessions: Mapping[str, Record]) -> dict[str, Any]:
     return {"names": list(protocol.names), "simulated": first.simulated, **prior}
 
 
-def _searched_for(protocol: Protocol) -> object:
+def searched_for(protocol: Protocol) -> object:
     bounds = [(p.name, p.min, p.max) for p in protocol.parameters]
     return bounds, protocol.cost.signal, protocol.cost.goal

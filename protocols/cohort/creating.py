@@ -13,9 +13,8 @@ from protocols.cohort.starting import common_protocol
 from protocols.file import disk
 from protocols.file.drafts import save_text
 from protocols.file.loading import load_protocol
-from protocols.file.text import Place, edited, parse_toml
+from protocols.file.text import edited
 
-_FILES = [("optimizer", "noise_curve"), ("optimizer", "prior")]
 _TRAINING_MIN = 30
 _OPTIONS = """
 # Above is the protocol. Each participant gets a seed of their own, made of its seed and their id.
@@ -42,14 +41,8 @@ def create_cohort(
     kinds: Sequence[str],
     simulated: bool = False,
 ) -> Cohort:
-    """The files that the protocol's optimizer names are copied in, so the folder can be moved."""
+    """The protocol's noise curve is copied in, so the folder can be moved."""
     loaded, path = load_protocol(protocol), folder / FILE_NAME
-    data = parse_toml(loaded.text)
-    files: dict[Place, Path] = {
-        (table, key): loaded.folder / name.replace("\\", "/")
-        for table, key in _FILES
-        if isinstance(name := data[table].get(key), str) and name
-    }
     text = edited(loaded.text, {("participant",): None}).replace("\r\n", "\n").rstrip() + "\n"
     text += _OPTIONS.format(simulated=str(simulated).lower())
     for index, kind in enumerate(kinds):
@@ -62,13 +55,17 @@ def create_cohort(
         raise InputError(f"{folder}: already holds a cohort. Choose another folder.")
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        for file in files.values():
-            copy = folder / file.name
+        if name := loaded.optimizer.noise_curve:
+            curve = loaded.folder / name.replace("\\", "/")
+            text, copy = (
+                edited(text, {("optimizer", "noise_curve"): curve.name}),
+                folder / curve.name,
+            )
             if not copy.exists():
-                disk.patiently(shutil.copyfile, file, copy)
-            elif copy.read_bytes() != file.read_bytes():
-                raise InputError(f"{copy}: exists, and is not {file}. Choose another folder.")
+                disk.patiently(shutil.copyfile, curve, copy)
+            elif copy.read_bytes() != curve.read_bytes():
+                raise InputError(f"{copy}: exists, and is not {curve}. Choose another folder.")
     except OSError as error:
         raise InputError(f"{folder}: cannot be written ({disk.cause(error)}).") from None
-    save_text(path, edited(text, {place: file.name for place, file in files.items()}))
+    save_text(path, text)
     return load_cohort(path)

@@ -109,7 +109,7 @@ class Correction(Table):
         what = ", ".join(f"{k}{v}" for k, v in (parts | {"day ": self.day}).items() if v)
         change = "excluded" if self.exclude else "included again"
         change = f"mass corrected to {self.mass_kg:g} kg" if self.mass_kg else change
-        return f"{what}: {change}{f' on {self.date[:10]}' * bool(self.date)}. Reason: {self.reason}"
+        return f"{what}: {change}{f' on {self.date}' * bool(self.date)}. Reason: {self.reason}"
 
 
 _MODELS: dict[str, type[Table]] = {

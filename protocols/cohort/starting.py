@@ -12,6 +12,7 @@ import tomlkit
 from devices import InputError
 from protocols.analysis.carry_over import SIMULATED_START
 from protocols.cohort.plan import Cohort, Member, PlannedVisit, Started, append, folded
+from protocols.cohort.prior import prior_for
 from protocols.cohort.progress import Progress, Slot, next_slot, slots_of
 from protocols.cohort.results import Result
 from protocols.file.parsing import parse_protocol
@@ -37,6 +38,8 @@ class Prepared:
 def common_protocol(cohort: Cohort) -> Protocol:
     """The cohort's protocol, checked, for nobody in particular."""
     protocol = protocol_from(cohort, cohort.tables | {"participant": {"id": "-", "mass_kg": 70}})
+    if cohort.options.prior and protocol.optimizer.strategy != "guided":
+        raise InputError(f'{cohort.path.name}: prior = true needs strategy = "guided".')
     kinds = [phase.kind for phase in protocol.phases]
     for visit in cohort.visits:
         needed = "optimization" if visit.optimizes else visit.kind
@@ -128,7 +131,7 @@ def prepare(cohort: Cohort, member: Member, visit: PlannedVisit, today: Changes)
         raise InputError(f"Give {member.id}'s mass today, in kg.")
     source = _source(cohort, slot, own)
     carried = _recommendation(source, common) if source else None
-    origin = f"{source.path.name} (session {source.session_id})" if source else ""
+    origin = _cited(source) if source else ""
     place = [m for m in cohort.roster if visit in cohort.visits_of(m)].index(member)
     tables = visit_tables(cohort, common, visit, place, carried, origin)
     tables["participant"] = {"id": member.id}
@@ -137,6 +140,10 @@ def prepare(cohort: Cohort, member: Member, visit: PlannedVisit, today: Changes)
     if source:
         heading += f"# It takes the recommendation of {origin}.\n"
         heading += SIMULATED_START * cohort.options.simulated
+    if cohort.options.prior and visit.optimizes and not source:
+        prior, used = prior_for(cohort, common, member)
+        tables["optimizer"] |= {"prior": prior} if prior else {}
+        heading += "".join(f"# Its prior was learned from {_cited(each)}.\n" for each in used)
     for (table, key), value in facts_of_the_day(today, common).items():
         tables[str(table)][key] = value
     protocol = protocol_from(cohort, tables, heading)
@@ -147,6 +154,10 @@ def prepare(cohort: Cohort, member: Member, visit: PlannedVisit, today: Changes)
                 f"uncomfortable in {result.path.name}, so it is not used again."
             )
     return Prepared(slot, protocol, _warnings(protocol, slot, own, source))
+
+
+def _cited(result: Result) -> str:
+    return f"{result.path.name} (session {result.session_id})"
 
 
 def _source(cohort: Cohort, slot: Slot, own: Sequence[Slot]) -> Result | None:

@@ -5,6 +5,7 @@ from itertools import pairwise
 import pytest
 
 from protocols import InputError, read_session
+from protocols.analysis.searched import prior_from
 from protocols.cohort.plan import load_cohort
 from protocols.cohort.pooling import pool
 from protocols.cohort.progress import correct, gather
@@ -213,3 +214,20 @@ def test_a_file_saved_by_notepad_is_read_and_appended_to(study):
     file.write_bytes(text.replace("\n", "\r\n").encode("utf-16"))
     walk(study, "P03")
     assert set(progress(study).values()) == {"done"}
+
+
+def test_a_prior_is_of_the_others_who_finished_and_the_session_keeps_it(study, tmp_path):
+    rewrite(study, "prior = false", "prior = true")
+    with (study / "cohort.toml").open("a") as file:
+        file.write('[[participant]]\nid = "P04"\n')
+    with pytest.raises(InputError, match='needs strategy = "guided"'):
+        prepared(study, "P04")
+    rewrite(study, '"cma"', '"guided"')
+    rewrite(study, "sample_s = 30", "")
+    correct(load_cohort(study), participant="P02", exclude=True, reason="Withdrew")
+    walk(study, "P04")
+    record = read_session(shutil.copy(study / "P04_optimization.h5", tmp_path))
+    used = {who: read_session(study / f"{who}_optimization.h5") for who in ("P01", "P03")}
+    assert record.protocol.optimizer.prior == prior_from(used)
+    assert all(each.visits[0].session_id in record.visits[0].protocol for each in used.values())
+    assert first_disagreement(record) is None
