@@ -14,7 +14,7 @@ _WARNING = (
 
 
 def check(
-    protocol: Annotated[str, typer.Argument(help="A protocol file, or a preset's name.")],
+    protocol: Annotated[str, typer.Argument(help="A protocol file, preset or cohort's folder.")],
     out: Annotated[Path, typer.Option(help="The folder that sessions will be saved in.")] = Path(),
     controller: Annotated[
         bool,
@@ -28,9 +28,15 @@ def check(
     """Check the ports, the controller, the cart and the output folder, without any torque."""
     from protocols.checkup.conformance import check_firmware
     from protocols.checkup.rig import run_checks
+    from protocols.cohort.plan import FILE_NAME, load_cohort
+    from protocols.cohort.starting import common_protocol
     from protocols.file.loading import load_protocol
 
-    loaded = load_protocol(protocol)
+    if (Path(protocol) / FILE_NAME).is_file():
+        loaded = common_protocol(load_cohort(Path(protocol)))
+        out = Path(protocol) if out == Path() else out
+    else:
+        loaded = load_protocol(protocol)
     if controller:
         checks = check_firmware(loaded)
         typer.echo(_WARNING)

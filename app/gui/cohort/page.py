@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QApplication, QPlainTextEdit, QPushButton, QWidget
 
 from app.gui import dialogs
 from app.gui.cohort.forms import AddDialog, CorrectionDialog, NewCohortDialog, VisitDialog
+from app.gui.editor.check_dialog import CheckDialog
 from app.gui.theme import px
 from app.gui.widgets import Table, button, chain_focus, column, label, row
 from app.report import cohort_words
@@ -42,6 +43,7 @@ class CohortPage(QWidget):
         self._of_file = [button("Edit its file", self._edit), button("Refresh", self.refresh)]
         self._of_cohort = [
             self._button("Correct…", lambda c: CorrectionDialog(self, c, self._own, self.refresh)),
+            self._button("Check the rig…", self._check),
             self._button("Add participant…", lambda c: AddDialog(self, c, self.refresh)),
             self._button("Group report…", self._report),
         ]
@@ -163,6 +165,11 @@ class CohortPage(QWidget):
                 dialogs.tell(self.window(), warning)
 
         VisitDialog(self, cohort, self._own, slot, start)
+
+    def _check(self, cohort: Cohort) -> None:
+        if cohort.options.simulated:
+            raise InputError("This cohort is simulated, so it uses no rig.")
+        CheckDialog(self, common_protocol(cohort), cohort.path.absolute().parent)
 
     def _replay_chosen(self, cohort: Cohort) -> None:
         """The visit whose cell was clicked, or else the latest."""

@@ -6,9 +6,9 @@ import pytest
 from typer.testing import CliRunner
 
 from app.cli import app
-from protocols import InputError
+from protocols import InputError, read_session
 from tests.cohorts import cohort_in, rewrite
-from tests.sessions import ROOT, exoloop
+from tests.sessions import ROOT, emulator, exoloop, text_of
 
 HOSTILE = '=cmd|"<script>alert(1)</script>'
 
@@ -99,3 +99,19 @@ def test_a_rehearsal_answers_for_each_size_and_budget(study):
     assert text.count("With 10 min each") == 2
     with pytest.raises(InputError, match="--people takes whole numbers from 2"):
         run("cohort", "rehearse", study, "--people", "1")
+
+
+def test_a_real_cohort_checks_its_rig_and_walks_a_visit_on_it(tmp_path):
+    with emulator() as (_, links):
+        (tmp_path / "rig.toml").write_text(text_of(**links), encoding="utf-8")
+        folder = tmp_path / "study"
+        run("cohort", "new", folder, "--protocol", tmp_path / "rig.toml", "--visits", "training")
+        rewrite(folder, "minutes = 30", "minutes = 0.01")
+        checked = CliRunner().invoke(app, ["check", str(folder)])
+        assert "emulator" in checked.stdout.lower()
+        with pytest.raises(InputError, match="Add --yes"):
+            run("cohort", "next", folder, "P01", "--mass-kg", 70, "--headless")
+        run("cohort", "next", folder, "P01", "--mass-kg", 70, "--headless", "--yes")
+    record = read_session(folder / "P01_training.h5")
+    assert not record.simulated
+    assert [(row.label, row.status) for row in record.conditions] == [("warm-up", "done")]
