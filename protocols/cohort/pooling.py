@@ -206,7 +206,11 @@ def paired(people: Sequence[Mapping[str, float]], reference: str) -> list[Paired
     """Each pair of the named conditions, then each generation's mean against the reference."""
     labels = {label for person in people for label in person}
     generations = [x for x in labels - {reference} if x.removeprefix("generation ").isdigit()]
-    named = [x for x in dict.fromkeys([reference, *CONDITIONS]) if x in labels]
+    named = [
+        x
+        for x in dict.fromkeys([reference, *CONDITIONS[:2], "preferred", "optimum"])
+        if x in labels
+    ]
     pairs = [(b, a) for a, b in combinations(named, 2)]
     pairs += [(x, reference) for x in sorted(generations, key=lambda x: (len(x), x))]
     return [

@@ -226,7 +226,11 @@ class Rehearsal:
 def _validation_rows(common: Protocol, cohort: Cohort) -> list[dict[str, list[str]]]:
     """Raises `InputError` for a protocol that cannot be rehearsed."""
     phases = [phase for phase in common.phases if isinstance(phase, ValidationPhase)]
+    kinds: list[str] = [phase.kind for phase in common.phases]
     needs = {
+        "an optimization phase, and no search by preference": (
+            "optimization" in kinds and "preference" not in kinds
+        ),
         "a metabolic cost to minimise": (common.cost.signal, common.cost.sign) == ("metabolic", 1),
         'a validation against "zero-torque" or "generic"': any(
             name in phase.conditions for phase in phases for name in CONDITIONS[:2]

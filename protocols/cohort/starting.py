@@ -42,18 +42,19 @@ def common_protocol(cohort: Cohort) -> Protocol:
         raise InputError(f'{cohort.path.name}: prior = true needs strategy = "guided".')
     kinds = [phase.kind for phase in protocol.phases]
     for visit in cohort.visits:
-        needed = "optimization" if visit.optimizes else visit.kind
-        if needed not in ("training", *kinds):
+        if (needed := visit.kind) not in ("training", "full", *kinds):
             raise InputError(
                 f'{cohort.path.name}: visit "{visit.name}" needs a [[phase]] of kind "{needed}".'
             )
     return protocol
 
 
-def protocol_from(cohort: Cohort, tables: Tables, heading: str = "") -> Protocol:
+def protocol_from(cohort: Cohort, tables: Tables, heading: str = "", name: str = "") -> Protocol:
     """The text is written anew, so that no comment on another participant gets into a session."""
     text, path = heading + tomlkit.dumps(tables), cohort.path
-    return parse_protocol(text, path.name, path.parent, needs_drivers=not cohort.options.simulated)
+    return parse_protocol(
+        text, name or path.name, path.parent, needs_drivers=not cohort.options.simulated
+    )
 
 
 def seed_of(cohort_seed: int, participant: str) -> int:
@@ -101,6 +102,8 @@ def visit_tables(
 def _phases(rows: list[Tables], visit: PlannedVisit) -> list[Tables]:
     if visit.kind == "training":
         return [{"kind": "warm-up", "minutes": visit.minutes}]
+    if visit.kind == "validation" and not any("preferred" in r.get("conditions", ()) for r in rows):
+        rows = [row for row in rows if not row["kind"].startswith("preference")]
     kinds = [row["kind"] for row in rows]
     dropped = {"optimization": "validation", "validation": "optimization"}.get(visit.kind)
     if dropped not in kinds:
@@ -146,7 +149,7 @@ def prepare(cohort: Cohort, member: Member, visit: PlannedVisit, today: Changes)
         heading += "".join(f"# Its prior was learned from {_cited(each)}.\n" for each in used)
     for (table, key), value in facts_of_the_day(today, common).items():
         tables[str(table)][key] = value
-    protocol = protocol_from(cohort, tables, heading)
+    protocol = protocol_from(cohort, tables, heading, f"{member.id}, {visit.name}")
     for result in (each.result for each in own if each.result):
         if source and carried and result.rejects(carried):
             raise InputError(
