@@ -9,16 +9,18 @@ from devices import InputError
 
 
 def number_option(help: str, least: float = -math.inf, most: float = math.inf) -> Any:
-    def parse(text: str) -> float:
+    def read(option: typer.CallbackParam, text: str | None) -> float | None:
         from protocols.file import typed
 
+        if text is None:
+            return None
         try:
-            value = float(typed.number(str(text)))
+            value = float(typed.number(text))
         except InputError as error:
-            raise typer.BadParameter(str(error)) from None
+            raise InputError(f"{option.opts[0]}: {error}") from None
         if not least <= value <= most:
             limit = f"at least {least:g}" if value < least else f"at most {most:g}"
-            raise typer.BadParameter(f"{text} is not in the range: it must be {limit}.")
+            raise InputError(f"{option.opts[0]} must be {limit}, not {text}.")
         return value
 
-    return typer.Option(help=help, parser=parse, metavar="NUMBER")
+    return typer.Option(help=help, parser=str, callback=read, metavar="NUMBER")
