@@ -55,8 +55,8 @@ def create_cohort(
         raise InputError(f"{folder}: already holds a cohort. Choose another folder.")
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        if name := loaded.optimizer.noise_curve:
-            curve = loaded.folder / name.replace("\\", "/")
+        if written := loaded.optimizer.noise_curve:
+            curve = loaded.folder / written.replace("\\", "/")
             text, copy = (
                 edited(text, {("optimizer", "noise_curve"): curve.name}),
                 folder / curve.name,
