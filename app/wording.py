@@ -8,12 +8,14 @@ from devices import InputError
 from protocols.analysis.blinding import HIDDEN
 from protocols.analysis.cautions import cautions
 from protocols.analysis.history import at_bounds, is_emulated, is_played_back
+from protocols.analysis.preference import preference
 from protocols.analysis.series import optimization_series
 from protocols.analysis.vitals import exchange_ratio, heart_rate_bpm
 from protocols.file import typed
 from protocols.file.protocol import Protocol
 from protocols.file.tables import Parameter
 from protocols.record import Record
+from protocols.record.comparisons import endings
 from protocols.record.events import Condition, Health, Kind, LinkChanged, State, Status
 from protocols.record.events import printable as printable
 from protocols.record.schedule import measured_s
@@ -68,7 +70,10 @@ def recommendation_caveats(record: Record) -> list[str]:
     if given := record.given:
         return [f"Nothing was optimized: these are from {given.optimum_from or 'the protocol'}."]
     if not len(optimization_series(record).minutes):
-        return ["Nothing was optimized: these are the start values."]
+        if record.preference is None or record.is_same(record.optimum, record.protocol.start):
+            return ["Nothing was optimized: these are the start values."]
+        if record.protocol.optimizes:
+            return ["No cost was optimized: these values come from the comparisons."]
     return [
         f"{name} sits at or near its {side} bound: the best value may lie beyond it."
         for name, side in at_bounds(record).items()
@@ -101,6 +106,9 @@ def percent_text(percent: float) -> str:
 def condition_name(row: Condition, hidden: bool = False) -> str:
     if row.kind is Kind.OPTIMIZATION:
         return f"generation {row.generation + 1}"
+    if row.kind.is_compared:
+        what = "comparison" if row.kind is Kind.PREFERENCE else "blind comparison"
+        return f"{what} {row.slot + 1}" + f": {row.label}" * (row.label != HIDDEN)
     label = row.label.replace("-torque", " torque").replace("no-", "no ")
     return f"validation: {HIDDEN if hidden else label}" if row.kind is Kind.VALIDATION else label
 
@@ -118,8 +126,34 @@ def vitals_text(record: Record, now_s: float) -> str:
     return f"Heart rate {heart}    RER {gas}"
 
 
+def status_text(row: Condition) -> str:
+    return f"answered {row.answer}" if row.answer else row.status
+
+
+def search_text(record: Record) -> str:
+    """What has been searched so far: comparisons, measured time, or both."""
+    protocol, parts = record.protocol, []
+    if phase := protocol.preference:
+        parts.append(f"{len(endings(record, Kind.PREFERENCE))} of {phase.comparisons} comparisons")
+    if protocol.optimizes or not phase:
+        parts.append(f"{protocol.optimizer.strategy}, {budget_text(record)}")
+    return "; ".join(parts)
+
+
+def preference_lines(record: Record) -> list[str]:
+    """It heeds no blinding."""
+    if (found := preference(record)) is None:
+        return []
+    rejected = " (then rejected: do not use it)" * found.rejected
+    return [
+        f"Preferred: {setting_text(record.protocol, record.preferred)}{rejected}",
+        f"Blind comparisons: {found.headline or 'none, so no preference is claimed'}",
+        *(f"  {wins}" for wins in found.validation if len(found.validation) > 1),
+    ]
+
+
 def budget_text(record: Record) -> str:
-    if all(phase.kind != "optimization" for phase in record.protocol.phases):
+    if not record.protocol.optimizes:
         return "0 min (none is planned)"
     minutes, generations = record.protocol.optimizer.budget
     parts = [f"{measured_s(record.conditions) / 60:.0f} of {minutes:g} min"] if minutes else []

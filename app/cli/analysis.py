@@ -44,6 +44,7 @@ def show(
 
 def describe(record: "Record", unblind: bool = False) -> str:
     from app import wording
+    from protocols.analysis.blinding import concealed
     from protocols.analysis.history import incidents
     from protocols.analysis.stopping import advice
     from protocols.analysis.summary import clock_text, summary
@@ -53,12 +54,15 @@ def describe(record: "Record", unblind: bool = False) -> str:
     statuses = ", ".join(f"{count} {status}" for status, count in facts["statuses"].items())
     width = max(map(len, protocol.names))
     result = _BLINDED if facts["blinded"] else validate(record)
+    searched = (
+        f"{facts['strategy']}: {wording.budget_text(record)}, {facts['generations']} generations"
+    )
     lines = [
         f"{'SIMULATED: ' if record.simulated else ''}{protocol.name}, {protocol.participant.id}",
         *([] if record.simulated else wording.stand_ins(record)),
         f"Started {facts['started_utc'][:16].replace('T', ' ')} UTC; "
         f"{'complete' if facts['complete'] else 'not complete'}",
-        f"{facts['strategy']}: {wording.budget_text(record)}, {facts['generations']} generations",
+        wording.search_text(record) if protocol.preference else searched,
         f"Conditions: {statuses or 'none'}",
         "Recommendation:",
         *(
@@ -67,7 +71,9 @@ def describe(record: "Record", unblind: bool = False) -> str:
         ),
         *(f"  {caveat}" for caveat in wording.recommendation_caveats(record)),
         *([f"  {advised}"] if (advised := advice(record)) else []),
-        f"Validation: {result or 'none, so no benefit is claimed'}",
+        *wording.preference_lines(record if unblind else concealed(record)),
+        *[f"Validation: {result or 'none, so no benefit is claimed'}"]
+        * bool(result or not protocol.needs_no_source),
         *(
             f"{clock_text(remark.time_s)} {remark.kind}: {remark.text}"
             for remark in incidents(record)

@@ -188,11 +188,16 @@ def summary(
 def _described(pooled: "Pooled") -> list[str]:
     from app.report import cohort_words as words
 
-    lines = [pooled.gathered.name, *[words.NO_RESULT] * (not pooled.groups)]
+    lines = [
+        pooled.gathered.name,
+        *[words.NO_RESULT] * (not pooled.groups and not pooled.preferences),
+    ]
     for group in pooled.groups:
         lines += ["", f"{group.label}: {group.headline}", *group.cautions]
         for table in words.people_table, words.contrasts_table:
             lines += ["", *_aligned(table(group))]
+    for each in pooled.preferences:
+        lines += ["", str(each), "", *_aligned(words.preferences_table(each))]
     for heading, items in {
         "Not counted:": words.not_counted(pooled),
         "Corrections:": list(map(str, pooled.gathered.corrections)),

@@ -18,6 +18,7 @@ from protocols.analysis.summary import clock_text
 from protocols.engine.commands import Alarm, Command, Note, Rating, Request
 from protocols.record import Record
 from protocols.record.events import (
+    Answer,
     Condition,
     Event,
     Generation,
@@ -25,6 +26,7 @@ from protocols.record.events import (
     RemarkKind,
     State,
     StateChanged,
+    Status,
 )
 from protocols.record.schedule import budget_used
 from protocols.session.runner import Session
@@ -47,7 +49,8 @@ _HELP = (
     "Enter alone is STOP. Or type, then Enter: go, pause, after (pause after this condition), "
     "redo, skip, reject, unreject, note TEXT, finish (the optimization), end."
 )
-_WAITING = (State.READY, State.SETTING, State.PAUSED, State.FAULT, State.RATING)
+_WAITING = (State.READY, State.SETTING, State.PAUSED, State.FAULT, State.RATING, State.ASKING)
+_HOW = {State.RATING: "", State.ASKING: " Type a, b, same, again a or again b."}
 
 
 def is_attended() -> bool:
@@ -99,11 +102,13 @@ def _attend(session: Session) -> int:
     return exit_status(outcome, signalled.is_set())
 
 
-def request_for(line: str, state: State) -> Request:
+def request_for(line: str, state: State, is_comparing: bool = False) -> Request:
     """Whatever is not understood is a STOP: whoever types in a hurry means that."""
     word, _, rest = line.strip().partition(" ")
     if word.lower() == "note" and rest:
         return Note(rest)
+    if is_comparing and (said := " ".join(line.lower().split())) in list(Answer):
+        return Answer(said)
     if state is State.RATING and (rating := wording.rating_in(word)) is not None:
         return Rating(rating)
     return _WORDS.get(line.strip().lower(), Command.STOP)
@@ -113,7 +118,9 @@ def _listen(session: Session) -> None:
     # Unbuffered, because Python aborts at exit if a thread still holds stdin's buffer.
     with contextlib.suppress(OSError, ValueError):
         for line in open(sys.stdin.fileno(), "rb", buffering=0, closefd=False):  # noqa: SIM115
-            session.send(request_for(line.decode(errors="replace"), session.record.state.state))
+            state, row = session.record.state.state, session.record.under_way
+            is_comparing = row is not None and row.kind.is_compared
+            session.send(request_for(line.decode(errors="replace"), state, is_comparing))
     session.send(Command.END)
 
 
@@ -132,9 +139,8 @@ class _View:
         self._announced: tuple[StateChanged, str] | None = None
         self._pending: tuple[StateChanged, str] | None = None
         protocol, mark = record.protocol, "SIMULATED: " if record.simulated else ""
-        self._say(
-            f"{mark}{protocol.name}, {protocol.participant.id}, {protocol.optimizer.strategy}"
-        )
+        method = "comparisons" if protocol.needs_no_source else protocol.optimizer.strategy
+        self._say(f"{mark}{protocol.name}, {protocol.participant.id}, {method}")
         if attended:
             self._say(_HELP)
         for line in wording.briefing(record):
@@ -156,8 +162,9 @@ class _View:
             self._prompt(*prompt)
         self._pending = prompt
         row = record.under_way
+        so_far = wording.search_text if record.protocol.preference else wording.budget_text
         left = f" {clock_text(row.start_s + row.planned_s - now_s)}" if row else ""
-        text = f"{wording.budget_text(record)} | {state.state}{left}"
+        text = f"{so_far(record)} | {state.state}{left}"
         if text != self._shown:
             self._shown = text
             done = min(1.0, budget_used(record))
@@ -165,7 +172,7 @@ class _View:
 
     def _prompt(self, state: StateChanged, text: str) -> None:
         if state.state in _WAITING and self._attended:
-            how = "" if state.state is State.RATING else ' Type "go" to go on, or "end".'
+            how = _HOW.get(state.state, ' Type "go" to go on, or "end".')
             self._say(text + how, "bold")
         elif state.state is State.CONNECTING:
             self._say(state.message)
@@ -177,10 +184,17 @@ class _View:
                 self._console.bell()
         elif isinstance(event, Generation) and (advised := advice(self._record)):
             self._say(str(advised))
+        elif isinstance(event, Condition) and event.status is Status.MEASURING:
+            if event.kind.is_compared and self._attended:
+                self._say(f"Tell the participant: this is {event.label}.")
         elif isinstance(event, Condition) and not event.is_open:
             protocol, hidden = self._record.protocol, is_hidden(self._record, event)
             cost = wording.cost_text(event.cost, event.cost_sd)
-            result = f"{cost} {protocol.cost.units}" if cost and not hidden else event.status
+            result = (
+                f"{cost} {protocol.cost.units}"
+                if cost and not hidden
+                else wording.status_text(event)
+            )
             setting = "" if hidden else wording.setting_text(protocol, event.parameters)
             self._say(
                 f"{event.index + 1:3} {wording.condition_name(event, hidden):25}"

@@ -7,9 +7,10 @@ from itertools import groupby
 from typing import TYPE_CHECKING
 
 from app.report.methods import ESTIMATORS, STRATEGIES, span_text
-from app.wording import counted, percent_text, value_text
+from app.wording import counted, percent_text, setting_text, value_text
 from protocols.cohort.plan import Cohort
 from protocols.cohort.pooling import Group, Pooled
+from protocols.cohort.preferences import Preferences
 from protocols.cohort.progress import Slot, next_slot
 from protocols.cohort.results import NO_VALIDATION, Source
 from protocols.file.tables import ValidationPhase
@@ -69,6 +70,21 @@ def people_table(group: Group) -> Rows:
             ]
         )
     return rows
+
+
+def preferences_table(group: Preferences) -> Rows:
+    return [["Participant", "File", "Preferred setting", "Won", "Tied", "Lost", "Share"]] + [
+        [
+            result.participant,
+            result.path.name,
+            setting_text(result.protocol, list(result.preference.setting.values()))
+            + " (rejected)" * result.preference.rejected,
+            *map(str, (wins.wins, wins.ties, wins.losses)),
+            f"{wins.share:.0%}",
+        ]
+        for result, wins in group.people
+        if result.preference
+    ]
 
 
 def contrasts_table(group: Group) -> Rows:

@@ -11,8 +11,10 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from app.report.preference import preference_figure
 from app.wording import printable, torque_label
 from protocols.analysis.comfort import RatedSetting, rated_settings
+from protocols.analysis.preference import preference
 from protocols.analysis.series import Series, optimization_series
 from protocols.analysis.validation import Validation, validate
 from protocols.file.torque import STRIDE, drawable_profiles, torque_curve
@@ -44,6 +46,8 @@ def figures(record: Record) -> dict[str, bytes]:
             drawn |= {"course": _course(record, series), "parameters": _parameters(record, series)}
         if validation:
             drawn["validation"] = _validation(validation)
+        if preference(record):
+            drawn["preference"] = preference_figure(record, BLUE, INK)
         if rated := rated_settings(record):
             drawn["comfort"] = _comfort(record, rated)
         if drawable_profiles(record.protocol):

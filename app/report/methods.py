@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from app.report.preference import preference_methods
 from app.wording import counted, stand_ins
 from protocols.analysis.baselines import Baselines, day_shift
 from protocols.analysis.blinding import is_concealed
@@ -45,6 +46,7 @@ _LOST = {
 def methods(record: Record) -> str:
     parts = (
         stand_ins,
+        preference_methods,
         _optimization,
         _other_phases,
         _cost,
@@ -73,7 +75,9 @@ def _optimization(record: Record) -> Iterator[str]:
     protocol, rows = record.protocol, _measured(record, "optimization")
     versions = ", ".join(dict.fromkeys(visit.software for visit in record.visits))
     if not rows:
-        yield f"The session ran with ExoLoop {versions}. No optimization condition was measured."
+        yield f"The session ran with ExoLoop {versions}."
+        if protocol.optimizes or not protocol.preference:
+            yield "No optimization condition was measured."
         if given := record.given:
             yield f"The recommendation was taken from {given.optimum_from or 'the protocol'}."
         return
@@ -220,11 +224,15 @@ def _validation(record: Record) -> Iterator[str]:
         yield "The validation is blinded and unfinished."
         return
     result, rows = validate(record), validated_rows(record)
+    if result is None and record.protocol.needs_no_source:
+        return
     if result is None:
         begun = _measured(record, "validation")
         yield (
             "No validation of the final result was completed."
             if begun
+            else "No cost was validated."
+            if record.preference
             else "Nothing was validated."
         )
         return

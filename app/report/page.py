@@ -13,6 +13,7 @@ from devices import InputError
 from protocols.analysis.baselines import Baselines
 from protocols.analysis.blinding import concealed
 from protocols.analysis.history import condition_number_at, incidents
+from protocols.analysis.preference import preference
 from protocols.analysis.stopping import advice
 from protocols.analysis.summary import clock_text, summary
 from protocols.analysis.validation import validate
@@ -43,6 +44,7 @@ def render_report(record: Record, unblind: bool = False, corrections: Sequence[o
         protocol=record.protocol,
         facts=summary(record, unblind),
         validation=validate(record),
+        preference=preference(record),
         advice=advice(record),
         baselines=Baselines(record),
         incidents=[(r, condition_number_at(record, r.time_s)) for r in incidents(record)],

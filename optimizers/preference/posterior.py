@@ -13,12 +13,12 @@ from optimizers.arrays import Matrix, Vector
 ANSWERS = ("a", "same", "b")
 _PEOPLE = 1000
 _MOVES = 6
-_LAPSE = 0.08
+_LAPSE = 0.06
 # The ideal may lie a little beyond a bound, so that the estimate can reach that bound.
 _BEYOND = 0.1
-_IDEAL_SD, _WEIGHT_SD = 0.35, 0.5
+_IDEAL_SD, _WEIGHT_SD = 0.27, 0.45
 # The prior's mean and SD of: log excess, log blur, lean, log indifference.
-_TRAITS = np.array([(0.3, 0.5), (np.log(0.08), 0.5), (0.0, 0.03), (np.log(0.015), 1.2)])
+_TRAITS = np.array([(0.5, 0.5), (np.log(0.09), 0.4), (0.0, 0.03), (np.log(0.015), 1.2)])
 # A rejected setting is taken to lie this far from the ideal or more, give or take.
 _REJECTED_AT, _REJECTED_BLUR = 0.25, 0.1
 
@@ -28,11 +28,12 @@ class Posterior:
 
     def __init__(self, start: Vector, rng: np.random.Generator) -> None:
         self._n, self._rng = len(start), rng
-        self._mean = np.concatenate([start, np.zeros(self._n), _TRAITS[:, 0]])
+        middle = (start + 0.5) / 2  # A start is often a cautious one, near a bound.
+        self._mean = np.concatenate([middle, np.zeros(self._n), _TRAITS[:, 0]])
         self._sd = np.concatenate([np.repeat([_IDEAL_SD, _WEIGHT_SD], self._n), _TRAITS[:, 1]])
         self._people = rng.normal(self._mean, self._sd, (_PEOPLE, len(self._mean)))
         while (outside := self._outside(self._people)).any():
-            self.ideals[outside] = rng.normal(start, _IDEAL_SD, outside.shape)[outside]
+            self.ideals[outside] = rng.normal(middle, _IDEAL_SD, outside.shape)[outside]
         self._pairs: Matrix = np.empty((0, 2, self._n))
         self._answers = np.empty(0, int)
         self._rejected: Matrix = np.empty((0, self._n))
@@ -50,6 +51,16 @@ class Posterior:
     def add_rejection(self, point: Vector) -> None:
         self._rejected = np.vstack([self._rejected, point])
         self._follow()
+
+    def least_disliked(self) -> Vector:
+        """The point of least expected dislike: below the mean, since too much is worse."""
+        n, point = self._n, self.ideals.mean(axis=0)
+        weights, excess = np.exp(self._people[:, n : 2 * n]), np.exp(self._people[:, 2 * n, None])
+        weights /= weights.mean(axis=1, keepdims=True)
+        for _ in range(5):
+            pulls = weights * np.where(point > self.ideals, excess, 1.0)
+            point = (pulls * self.ideals).sum(axis=0) / pulls.sum(axis=0)
+        return np.array(point)
 
     def dislike(self, points: Matrix) -> Vector:
         """Of each point, on average over the cloud."""

@@ -15,7 +15,7 @@ from optimizers.strategy import STATE_VERSION, one_of, whole
 BERTH = 0.05
 _CANDIDATES, _SHORTLIST, _ROUNDS = 200, 8, 6
 # How far a pair's settings lie from its middle, in the unit cube; and at most, in one parameter.
-_REACH, _MOST_REACH = (0.12, 0.5), 0.3
+_REACH, _MOST_REACH = (0.15, 0.7), 0.35
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ class PreferenceSearch:
         space = self._space
         middle = space.repair(space.to_unit(self._start))
         if any("answer" in item for item in self._history):
-            middle = space.repair(self._beliefs().ideals.mean(axis=0))
+            middle = space.repair(self._beliefs().least_disliked())
         if self._is_clear(middle):
             return space.to_real(middle)
         others = self._grid.repair(self._beliefs().ideals[:_CANDIDATES])
@@ -148,8 +148,7 @@ class PreferenceSearch:
         return clear
 
     def _is_feasible(self, points: Matrix) -> np.ndarray:
-        feasible: np.ndarray = (points @ self._space.normals.T <= self._space.offsets).all(axis=-1)
-        return feasible
+        return np.asarray((points @ self._space.normals.T <= self._space.offsets).all(axis=-1))
 
     def _is_usable(self, pairs: Matrix) -> np.ndarray:
         differ = np.abs(pairs[:, 0] - pairs[:, 1]).max(axis=1) > 1e-9

@@ -4,8 +4,9 @@ import copy
 import math
 from dataclasses import replace
 
-from protocols.file.tables import Phase, ValidationPhase
+from protocols.file.tables import Phase, PreferenceValidationPhase, ValidationPhase
 from protocols.record import Record
+from protocols.record.comparisons import next_feel
 from protocols.record.events import (
     ComfortRated,
     Condition,
@@ -24,19 +25,19 @@ _STOPPED = (State.PAUSED, State.FAULT, State.CLOSING, State.ENDED)
 
 
 def blinds(phase: Phase) -> bool:
-    return isinstance(phase, ValidationPhase) and phase.blinded
+    return isinstance(phase, ValidationPhase | PreferenceValidationPhase) and phase.blinded
 
 
 def is_blinded(record: Record) -> bool:
     """Whether a blinded validation has begun and is unfinished, running or not."""
-    if not any(map(blinds, record.protocol.phases)):
-        return False
-    return bool(_latest_validation(record)) and not (is_optimizing(record) or is_complete(record))
+    return bool(_blinded_rows(record))
 
 
 def in_validation(record: Record, row: Condition) -> bool:
     """A settling period counts: it holds the parameters of the condition that follows."""
-    return isinstance(record.protocol.phases[row.phase], ValidationPhase)
+    return isinstance(
+        record.protocol.phases[row.phase], ValidationPhase | PreferenceValidationPhase
+    )
 
 
 def is_hidden(record: Record, row: Condition) -> bool:
@@ -51,9 +52,9 @@ def torque_tells(record: Record) -> bool:
 
 def hidden_from_s(record: Record) -> float:
     """When the blinded validation's first ramp may have begun; infinity if nothing is blinded."""
-    if not is_blinded(record):
+    if not (rows := _blinded_rows(record)):
         return math.inf
-    first = _latest_validation(record)[0]
+    first = rows[0]
     return record.conditions[first.index - 1].end_s if first.index else 0.0
 
 
@@ -61,7 +62,7 @@ def concealed(record: Record) -> Record:
     """The record without what a blinded validation applied and found; else the record itself."""
     if math.isinf(from_s := hidden_from_s(record)):
         return record
-    shown, hidden = copy.copy(record), {row.index for row in _latest_validation(record)}
+    shown, hidden = copy.copy(record), {row.index for row in _blinded_rows(record)}
     shown.conditions = [_blank(row) if row.index in hidden else row for row in record.conditions]
     shown.entries = [e for e in record.entries if e.time_s < from_s or not _tells(e)]
     shown.comfort = {index: v for index, v in record.comfort.items() if index not in hidden}
@@ -73,12 +74,25 @@ def is_concealed(record: Record) -> bool:
     return any(row.label == HIDDEN for row in record.conditions)
 
 
+def _blinded_rows(record: Record) -> list[Condition]:
+    rows: list[Condition] = []
+    for phase in filter(blinds, record.protocol.phases):
+        if isinstance(phase, PreferenceValidationPhase):
+            own = [row for row in record.conditions if row.kind is Kind.PREFERENCE_VALIDATION]
+            rows += own if own and next_feel(record, phase) else []
+        elif (own := _latest_validation(record)) and not (
+            is_optimizing(record) or is_complete(record)
+        ):
+            rows += own
+    return sorted(rows, key=lambda row: row.index)
+
+
 def _latest_validation(record: Record) -> list[Condition]:
     rows = []
     for row in reversed(record.conditions):
         if row.kind is Kind.OPTIMIZATION:
             break
-        if in_validation(record, row):
+        if in_validation(record, row) and not row.kind.is_compared:
             rows.append(row)
     return rows[::-1]
 
@@ -86,7 +100,7 @@ def _latest_validation(record: Record) -> list[Condition]:
 def _blank(row: Condition) -> Condition:
     nan = math.nan
     row = replace(row, cost=nan, cost_sd=nan, first_cost=nan, first_cost_sd=nan, initial=nan)
-    return replace(row, label=HIDDEN, parameters=None, revises=())
+    return replace(row, label=HIDDEN, parameters=None, revises=(), answer="")
 
 
 def _tells(entry: Entry) -> bool:

@@ -10,6 +10,7 @@ from protocols.record.events import Condition, Kind, State, StateChanged, Status
 from protocols.record.schedule import Stage, Step, coming_step
 
 WARNING_S = 10
+_FEEL_WARNING_S = 3
 # A ramp tells assistance from zero torque by its length, so every change is shown for this long.
 _CHANGE_S = 15
 
@@ -21,6 +22,9 @@ class Task(Enum):
     WALK = "Walk as usual"
     REST = "Rest"
     RATE = "Tell the operator your rating"
+    FEEL_A = "This is A"
+    FEEL_B = "This is B"
+    CHOOSE = "Which do you prefer?"
     DONE = "Finished. Thank you!"
 
 
@@ -46,6 +50,13 @@ def cue(record: Record, now_s: float) -> Cue:
         return Cue(Task.WAIT if coming_step(record) else Task.DONE)
     if state is State.RATING:
         return Cue(Task.RATE, Notice.SOON if row and _may_assist(record, row) else None)
+    if row and row.kind.is_compared:
+        if state is State.ASKING:
+            return Cue(Task.CHOOSE)
+        if state in (State.SETTING, State.APPLYING):
+            return Cue(Task.WALK, Notice.NOW)
+        ends = row.start_s + row.planned_s - now_s <= _FEEL_WARNING_S and row.label == "A"
+        return Cue(Task.FEEL_A if row.label == "A" else Task.FEEL_B, Notice.SOON if ends else None)
     if row:
         return Cue(_TASKS.get(row.kind, Task.WALK), _notice(record, row, now_s))
     step = coming_step(record)

@@ -5,8 +5,15 @@ from dataclasses import dataclass
 
 from optimizers.strategy import STANDARD_SAMPLE_S, default_population
 from protocols.file.protocol import Protocol
-from protocols.file.tables import OptimizationPhase, Phase, RestPhase, ValidationPhase
+from protocols.file.tables import (
+    ComparingPhase,
+    OptimizationPhase,
+    Phase,
+    RestPhase,
+    ValidationPhase,
+)
 from protocols.record import Record
+from protocols.record.comparisons import endings
 from protocols.record.events import Kind, Status
 from protocols.record.schedule import (
     coming_step,
@@ -57,6 +64,9 @@ def time_left(record: Record, now_s: float) -> TimeLeft:
         rows = current_rows(record, current.phase)
         over = {r.slot for r in rows if r.kind is Kind.VALIDATION and r.status in _OVER}
         phase_s += (len(validation_order(record, phase)) - len(over)) * 60 * phase.minutes
+    elif isinstance(phase, ComparingPhase):
+        left = phase.comparisons - len(endings(record, current.kind))
+        phase_s += (2 * left - (current.label == "B")) * phase.feel_s
     elif isinstance(phase, OptimizationPhase):
         phase_s += phase.settle_s * (current.kind is Kind.REST and row is not None)
         phase_s += sum(_phase_s(phase, optimizing_s, means, _since_rest_s(record, current.phase)))
@@ -113,6 +123,8 @@ def _phase_s(
         means = max(0, means - ("optimum" in phase.conditions))
         count = sum(means if name == "generation-means" else 1 for name in phase.conditions)
         return count * phase.repeats * 60 * phase.minutes, 0.0
+    if isinstance(phase, ComparingPhase):
+        return phase.comparisons * 2 * phase.feel_s, 0.0
     if isinstance(phase, RestPhase):
         return phase.settle_s, 60 * (phase.minutes or 0)
     return (0.0, 60 * phase.minutes) if phase.kind == "standing" else (60 * phase.minutes, 0.0)

@@ -8,6 +8,7 @@ from typing import Any
 from protocols.analysis.blinding import concealed, is_blinded
 from protocols.analysis.comfort import rated_settings
 from protocols.analysis.history import at_bounds, is_emulated, remarks, stops
+from protocols.analysis.preference import preference
 from protocols.analysis.stopping import advice, movement
 from protocols.analysis.validation import validate
 from protocols.record import Record
@@ -19,6 +20,8 @@ def summary(record: Record, unblind: bool = False) -> dict[str, Any]:
     """Plain JSON data; what is unknown is None."""
     protocol, moved, blinded = record.protocol, movement(record), is_blinded(record) and not unblind
     validation = None if blinded else validate(record)
+    shown = record if unblind else concealed(record)
+    preferred = preference(shown)
     facts = {
         "name": protocol.name,
         "participant": protocol.participant.id,
@@ -46,7 +49,8 @@ def summary(record: Record, unblind: bool = False) -> dict[str, Any]:
         "advice": (advised := advice(record)) and asdict(advised),
         "validation": validation and asdict(validation),
         "blinded": blinded,
-        "comfort": [asdict(s) for s in rated_settings(record if unblind else concealed(record))],
+        "preference": preferred and asdict(preferred),
+        "comfort": [asdict(s) for s in rated_settings(shown)],
         "stops": [{"time_s": remark.time_s} for remark in stops(record)],
         **{
             f"{kind}s": [{"time_s": r.time_s, "text": r.text} for r in remarks(record, kind)]

@@ -116,9 +116,8 @@ def validate(record: Record, fit_tau: bool = True) -> Validation | None:
         return None
     phase = record.protocol_at(rows[-1].start_s).phases[rows[-1].phase]
     assert isinstance(phase, ValidationPhase)
-    reference = next(
-        (n for n in ("zero-torque", "generic") if n in phase.conditions), "generation 1"
-    )
+    otherwise = "generation 1" if "generation-means" in phase.conditions else "preferred"
+    reference = next((n for n in ("zero-torque", "generic") if n in phase.conditions), otherwise)
     if reference not in groups:
         return None
     standing = baselines.standing_on(rows[0].day)
@@ -202,7 +201,7 @@ def _recommended(record: Record, phase: ValidationPhase, groups: dict[str, list[
     if "optimum" in phase.conditions:
         return "optimum"
     generations = [f"generation {g.index + 1}" for g in reversed(record.generations)]
-    walked = [label for label in generations if label in groups]
+    walked = [label for label in [*generations, "preferred"] if label in groups]
     return next((n for n in walked if record.is_same(groups[n][0].parameters, best)), "")
 
 

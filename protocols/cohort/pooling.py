@@ -14,8 +14,9 @@ from devices.errors import InputError, suggest
 from protocols.analysis.summary import without_nan
 from protocols.analysis.validation import Validation
 from protocols.cohort.plan import folded, same_name
+from protocols.cohort.preferences import Preferences, pool_preferences
 from protocols.cohort.progress import Gathered
-from protocols.cohort.results import Result, Search, Source
+from protocols.cohort.results import NO_VALIDATION, Result, Search, Source
 from protocols.file.ramp import Values
 
 CONDITIONS = "zero-torque", "generic", "optimum"
@@ -163,6 +164,7 @@ class Pooled:
     gathered: Gathered
     groups: list[Group]
     left_out: list[tuple[Result, str]]
+    preferences: list[Preferences]
 
     @property
     def headline(self) -> Mean | None:
@@ -250,7 +252,10 @@ def pool(gathered: Gathered, visit: str | None = None, gross: bool = False) -> P
     pooled = [Group(str(likeness), likeness, people) for likeness, people in ranked]
     if len(pooled) > 1:
         pooled = [replace(g, label=f"Group {i}: {g.label}") for i, g in enumerate(pooled, 1)]
-    return Pooled(gathered, pooled, sorted(left_out, key=lambda pair: pair[0].path))
+    preferences = pool_preferences([r for r in results if not visit or same_name(r.visit, visit)])
+    compared = [result for group in preferences for result, _ in group.people]
+    left_out = [(r, why) for r, why in left_out if why != NO_VALIDATION or r not in compared]
+    return Pooled(gathered, pooled, sorted(left_out, key=lambda pair: pair[0].path), preferences)
 
 
 def _recency(result: Result) -> tuple[bool, str, float]:
@@ -329,6 +334,7 @@ def as_json(pooled: Pooled) -> dict[str, Any]:
         "name": pooled.gathered.name,
         "headline": pooled.headline and asdict(pooled.headline),
         "groups": [group(each) for each in pooled.groups],
+        "preferences": [each.as_json() for each in pooled.preferences],
         "left_out": [
             {"participant": r.participant, "file": r.path.name, "why": why}
             for r, why in pooled.left_out

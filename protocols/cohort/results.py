@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from optimizers.arrays import Vector
-from protocols.analysis.blinding import is_blinded
+from protocols.analysis.blinding import concealed, is_blinded
 from protocols.analysis.history import at_bounds, is_emulated, is_played_back
+from protocols.analysis.preference import Preference, preference
 from protocols.analysis.series import optimization_series
 from protocols.analysis.stopping import movement
 from protocols.analysis.validation import Validation, validate, validated_rows
@@ -77,6 +78,7 @@ class Result:
     search: Search | None
     origin: str
     corrections: Sequence[Correction]
+    preference: Preference | None = None
 
     @property
     def participant(self) -> str:
@@ -102,7 +104,8 @@ def result_of(
     raw: Record, path: Path, visit: str = "", corrections: Sequence[Correction] = ()
 ) -> Result:
     record, blinded, search = corrected(raw, corrections), is_blinded(raw), _search(raw)
-    is_usable = (search or raw.given) and not raw.is_rejected(raw.recommendation)
+    preferred = preference(concealed(raw))
+    is_usable = (search or raw.given or preferred) and not raw.is_rejected(raw.recommendation)
     best = dict(zip(raw.protocol.names, raw.recommendation, strict=True))
     rows = [] if blinded else validated_rows(record)
     return Result(
@@ -124,6 +127,7 @@ def result_of(
         search=search,
         origin=raw.given.optimum_from if raw.given else "",
         corrections=corrections,
+        preference=preferred,
     )
 
 

@@ -209,7 +209,7 @@ def _warnings(
             found.append(f"The mass is {mass_kg:g} kg, but was {was_kg:g} kg in {last.path.name}.")
     start, settings = dict(zip(protocol.names, protocol.start, strict=True)), {}
     for phase in protocol.phases:
-        if phase.kind in ("warm-up", "optimization"):
+        if phase.kind in ("warm-up", "optimization", "preference"):
             settings["start"] = start
         elif isinstance(phase, ValidationPhase) and "generic" in phase.conditions:
             settings["generic"] = start | phase.generic

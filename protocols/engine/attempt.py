@@ -5,12 +5,14 @@ from dataclasses import replace
 
 from devices import Held
 from protocols.analysis.baselines import baseline_doubt
-from protocols.engine.machine import StateMachine
+from protocols.engine.machine import FaultError, StateMachine
 from protocols.engine.torque import TorqueControl
 from protocols.estimation.costs import Estimator
 from protocols.file.ramp import Values
-from protocols.record.events import Condition, RemarkKind, State, Status
+from protocols.record.events import Answer, Condition, RemarkKind, State, Status
 from protocols.record.schedule import Step
+
+ANSWER_S = 120.0
 
 
 class Attempt:
@@ -19,6 +21,7 @@ class Attempt:
         self._record, self._protocol = machine.record, machine.record.protocol
         self._ramp: deque[Values] = deque()
         self._rating: float | None = None
+        self._answer: Answer | None = None
         self._set(
             Condition(
                 index=len(self._record.conditions),
@@ -60,11 +63,18 @@ class Attempt:
         self._rating = rating
         self._confirm()
 
+    def answer(self, answer: Answer) -> None:
+        """It counts only once the device has said that it still holds the setting."""
+        self._answer = answer
+        self._confirm()
+
     def advance(self) -> bool:
         """True once it has run its time, and the device has held its parameters throughout."""
         machine, torque, state = self._machine, self._torque, self._machine.state
         if state is State.MEASURING and machine.now_s >= self.due_s:
             self._confirm()
+        elif state is State.ASKING and machine.time_in_state_s > ANSWER_S:
+            raise FaultError(f"No answer for {ANSWER_S:g} s. Check the participant.")
         elif state not in (State.APPLYING, State.CONFIRMING):
             pass
         elif torque.answer is None:
@@ -98,7 +108,12 @@ class Attempt:
 
     def _finish(self) -> bool:
         row = replace(self._row, status=Status.DONE, end_s=self.due_s)
-        if self._rating is not None:
+        if self._answer:
+            row = replace(row, end_s=self._machine.now_s, answer=self._answer.value)
+        elif self.step.asks:
+            self._machine.enter(State.ASKING, "Which does the participant prefer, A or B?")
+            return False
+        elif self._rating is not None:
             row = replace(row, status=Status.MEASURED, cost=self._rating, first_cost=self._rating)
         elif row.kind.has_cost and self._protocol.cost.signal == "rating":
             self._machine.enter(State.RATING, "Ask the participant for a rating, and type it in.")

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
+from protocols.record.events import Answer
+
 
 class Command(StrEnum):
     GO = "go"  # Start, resume, or confirm a prompt.
@@ -38,4 +40,4 @@ class Alarm:
     cause: str
 
 
-Request = Command | Note | Rating | Alarm
+Request = Command | Note | Rating | Answer | Alarm

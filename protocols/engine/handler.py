@@ -1,15 +1,19 @@
 """Carries out the operator's requests."""
 
 import math
+from dataclasses import replace
 
 from protocols.engine.commands import Alarm, Command, Note, Rating, Request
 from protocols.engine.machine import ACCEPTED, StateMachine
 from protocols.engine.sequencer import Sequencer
 from protocols.engine.torque import TorqueControl
 from protocols.file.secrets import masked
+from protocols.record.comparisons import is_searching
 from protocols.record.events import (
+    Answer,
     ComfortRated,
     OptimizationEnded,
+    PreferenceEnded,
     RejectionUndone,
     RemarkKind,
     State,
@@ -38,6 +42,10 @@ class RequestHandler:
                     attempt.rate(float(request.value))
             case Rating() if self._sequencer.awaits_comfort:
                 self._rate_comfort(request.value)
+            case Answer() if attempt and state is State.ASKING:
+                attempt.answer(request)
+            case Answer():
+                self._refuse("No question is open, so that answer does not count.")
             case Command.SKIP if self._sequencer.awaits_comfort:
                 self._sequencer.go_on()
             case Command.REDO if self._sequencer.awaits_comfort:
@@ -82,7 +90,10 @@ class RequestHandler:
                 self._refuse("No setting is rejected.")
             case Command.FINISH_OPTIMIZATION:
                 budget = machine.record.protocol.optimizer.budget
-                machine.emit(OptimizationEnded(machine.now_s, budget))
+                if is_searching(machine.record):
+                    machine.emit(PreferenceEnded(machine.now_s))
+                else:
+                    machine.emit(OptimizationEnded(machine.now_s, budget))
                 if machine.state is State.READY:
                     machine.enter(State.CHOOSING)
             case Command.END:
@@ -103,6 +114,10 @@ class RequestHandler:
         rows, attempt = record.conditions, sequencer.attempt
         felt = attempt or (rows and rows[-1].status is Status.INTERRUPTED)
         step = attempt.step if attempt else sequencer.upcoming()
+        if felt and step and step.kind.is_compared and step.kind is rows[-1].kind and not attempt:
+            # The pair would begin anew with A, but it may have been B that was cut short.
+            step = replace(step, label=rows[-1].label, values=rows[-1].parameters)
+            sequencer.open(step)
         if not felt or step is None or step.values is None or step.values != rows[-1].parameters:
             sequencer.abandon(Status.INTERRUPTED, "The operator's stop")
             self._refuse("No assisted condition is under way, so there is nothing to reject.")

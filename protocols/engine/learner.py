@@ -7,8 +7,9 @@ from dataclasses import asdict, dataclass
 from optimizers import Strategy, Trial, restore
 from optimizers.strategy import EDITION
 from protocols.analysis.baselines import as_on_first_day
+from protocols.engine.preference_learner import PreferenceLearner
 from protocols.record import Record
-from protocols.record.events import Checkpoint, Condition, Generation, Kind, Status
+from protocols.record.events import Checkpoint, Condition, Generation, Kind, PreferenceFound, Status
 from protocols.record.schedule import is_given_up
 
 _MOST_PASSED_OVER = 20
@@ -19,7 +20,7 @@ class Proposal:
     """The strategy's next trial, and what it has to log."""
 
     trial: Trial
-    events: list[Generation | Checkpoint]
+    events: list[Generation | Checkpoint | PreferenceFound]
 
 
 class Learner:
@@ -37,10 +38,14 @@ class Learner:
         )
         assert isinstance(strategy, Strategy)
         self.strategy = strategy
+        self.preference = PreferenceLearner(record) if record.protocol.preference else None
+        if self.preference:
+            for row in record.conditions[: self.learned]:
+                self.preference.learn(row)
 
     def catch_up(self, count: int, time_s: float) -> Proposal:
         """Learn from the first `count` conditions. This may be slow."""
-        events: list[Generation | Checkpoint] = []
+        events: list[Generation | Checkpoint | PreferenceFound] = []
         logged = self.strategy.generation
 
         def log_generations() -> None:
@@ -54,6 +59,9 @@ class Learner:
             log_generations()
         trial = self.ask(time_s)
         log_generations()
+        known = self._record.preference
+        if self.preference and (known is None or known.lessons != self.preference.lessons):
+            events.append(self.preference.found(time_s))
         events.append(Checkpoint(time_s, count, self._recommendation(), self._state()))
         return Proposal(trial, events)
 
@@ -93,7 +101,15 @@ class Learner:
                 strategy.reject(trial)
             elif row.status is Status.SKIPPED or is_given_up(rows, row):
                 strategy.skip(trial)
+        if self.preference and self.preference.learn(row):
+            self._start_at_preferred(self.preference)
         self.learned += 1
+
+    def _start_at_preferred(self, preference: PreferenceLearner) -> None:
+        """The preference is found before anything is optimized, so nothing learned is lost."""
+        protocol = self._record.protocol
+        if protocol.optimizes and protocol.preference and protocol.preference.starts_optimization:
+            self.strategy = protocol.starting_at(preference.best).create_strategy()
 
     def _told(self, row: Condition, cost: float) -> float:
         return self._record.protocol.cost.sign * as_on_first_day(self._record, row, cost)

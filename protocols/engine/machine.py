@@ -14,7 +14,8 @@ TRANSITIONS: dict[State, set[State]] = {
     State.SETTING: {State.APPLYING, State.CHOOSING, *_LEAVING},
     State.APPLYING: {State.MEASURING, State.CHOOSING, *_LEAVING},
     State.MEASURING: {State.CONFIRMING, State.CHOOSING, *_LEAVING},
-    State.CONFIRMING: {State.RATING, State.CHOOSING, *_LEAVING},
+    State.CONFIRMING: {State.RATING, State.ASKING, State.CHOOSING, *_LEAVING},
+    State.ASKING: {State.CONFIRMING, State.CHOOSING, *_LEAVING},
     State.RATING: {State.CONFIRMING, State.CHOOSING, *_LEAVING},
     State.PAUSED: {State.CHOOSING, *_LEAVING},
     State.FAULT: {State.CHOOSING, State.CLOSING},
@@ -22,7 +23,14 @@ TRANSITIONS: dict[State, set[State]] = {
     State.ENDED: set(),
 }
 
-IN_CONDITION = {State.SETTING, State.APPLYING, State.MEASURING, State.CONFIRMING, State.RATING}
+IN_CONDITION = {
+    State.SETTING,
+    State.APPLYING,
+    State.MEASURING,
+    State.CONFIRMING,
+    State.RATING,
+    State.ASKING,
+}
 RUNNING = IN_CONDITION | {State.CHOOSING}
 HELD = {State.READY, State.PAUSED, State.FAULT}
 OPEN = RUNNING | HELD | {State.CONNECTING}

@@ -47,7 +47,9 @@ class Monitor:
         self._flooding: set[str] = set()
         self._safety, self._limits = protocol.safety, protocol.limits
         self._signal = protocol.cost.signal
-        self._expects_breaths = protocol.metabolics.gives_readings or record.simulated
+        self._expects_breaths = protocol.metabolics.gives_readings or (
+            record.simulated and not protocol.needs_no_source
+        )
         self._screening = Screening(protocol)
         self._began_s = self._breath_s = now_s
         self._has_breathed = False

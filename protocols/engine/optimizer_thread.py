@@ -3,11 +3,12 @@
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
+from dataclasses import replace
 
 from optimizers import Trial
 from protocols.engine.learner import Learner, Proposal
 from protocols.record import Record
-from protocols.record.events import Event
+from protocols.record.events import Event, PreferenceFound
 
 
 class OptimizerThread:
@@ -47,14 +48,17 @@ class OptimizerThread:
             arguments = (self._work, learner, self._learned, now_s)
             threading.Thread(target=self._run, args=arguments, daemon=True).start()
 
-    def collect(self) -> bool:
+    def collect(self, now_s: float) -> bool:
         """Take in finished work, raising whatever the strategy raised."""
         if self._work is None or not self._work.done():
             return False
         work, self._work = self._work, None
         self._learner, proposal = work.result()
         for event in proposal.events:
-            self._emit(event)
+            # Entries are logged in order of time, and others have come while it was thinking.
+            self._emit(
+                replace(event, time_s=now_s) if isinstance(event, PreferenceFound) else event
+            )
         self._trial = proposal.trial
         return True
 

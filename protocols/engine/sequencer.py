@@ -60,7 +60,7 @@ class Sequencer:
 
     def advance(self) -> None:
         try:
-            if self._optimizer.collect():
+            if self._optimizer.collect(self._machine.now_s):
                 self._machine.move()
         except Exception as error:
             self.fault(self._wiring.disk_problem() or f"The optimizer failed: {error!r}.")

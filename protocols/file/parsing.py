@@ -18,6 +18,7 @@ from optimizers.registry import default_options
 from optimizers.space import Constraint
 from protocols.file import tables
 from protocols.file.mistakes import Mistakes, key_in
+from protocols.file.preference_checks import check_preference
 from protocols.file.protocol import OtherSource, Protocol, space_of, strategy_of
 from protocols.file.ramp import gentlest_start
 from protocols.file.rules import parse_rule
@@ -32,6 +33,7 @@ _OPTIONAL = ["cost", "comfort", "safety", "simulation", "markers"]
 KNOWN_KEYS = ["format", "name", *_REQUIRED, *_LISTS[1:], *_OPTIONAL]
 _MOST_ROWS = 200
 _MOST_SOURCES = 8
+_UNMEASURED = {"warm-up", "rest", "preference", "preference-validation"}
 
 
 class _Absent(LinkSettings):
@@ -90,9 +92,10 @@ def parse_protocol(
     rules = _rules(many(tables.Constraint, "constraint"), names, mistakes)
     feasible = bool(parameters) and _check_region(parameters, rules, mistakes)
 
+    kinds = {str(row.get("kind")) for _, row in _rows(data, "phase")}
     optimizer, cost = one(tables.Optimizer, "optimizer"), one(tables.Cost, "cost")
     noise = stored or _noise(optimizer, folder, mistakes)
-    if optimizer and _check_optimizer(optimizer, mistakes) and cost and feasible:
+    if optimizer and _check_optimizer(optimizer, kinds, mistakes) and cost and feasible:
         try:
             strategy_of(parameters, rules, optimizer, cost, noise)
         except (ValueError, TypeError) as error:
@@ -105,7 +108,14 @@ def parse_protocol(
         for problem in controller.problems({p.name: (p.min, p.max) for p in parameters}):
             key = key_in(problem, type(controller).model_fields)
             mistakes.add(f"[controller]: {problem}", "controller", *key)
-    if metabolics and cost and not metabolics.gives_readings and cost.signal != "rating":
+    is_measured = "preference" not in kinds or not kinds <= _UNMEASURED
+    if (
+        metabolics
+        and cost
+        and is_measured
+        and not metabolics.gives_readings
+        and cost.signal != "rating"
+    ):
         mistakes.add(
             f'[metabolics] kind "{metabolics.kind}" measures nothing; it needs [cost] '
             'signal = "rating".',
@@ -213,10 +223,15 @@ def _check_region(
     return not broken
 
 
-def _check_optimizer(optimizer: tables.Optimizer, mistakes: Mistakes) -> bool:
+def _check_optimizer(optimizer: tables.Optimizer, kinds: set[str], mistakes: Mistakes) -> bool:
     name, extra = optimizer.strategy, optimizer.model_extra or {}
     own = list(tables.Optimizer.model_fields)
-    if not any(optimizer.budget) and not any(key.startswith("bud") for key in extra):
+    needs_budget = "optimization" in kinds or "preference" not in kinds
+    if (
+        needs_budget
+        and not any(optimizer.budget)
+        and not any(key.startswith("bud") for key in extra)
+    ):
         mistakes.add(
             '[optimizer] lacks the key "budget_min" (or "budget_generations").',
             "optimizer",
@@ -344,6 +359,7 @@ def _phases(
         for phase in phases:
             if isinstance(phase, tables.ValidationPhase):
                 _check_origin(phase, kinds, mistakes)
+        check_preference(phases, kinds, mistakes)
     return phases
 
 
@@ -354,7 +370,7 @@ def _check_origin(phase: tables.ValidationPhase, kinds: list[str], mistakes: Mis
         if phase.optimum:
             text = "the validation is given an optimum, but a phase optimizes too. Remove one."
             mistakes.add(text, *place, "optimum")
-    elif not phase.optimum:
+    elif not phase.optimum and "preference" not in kinds:
         text = 'needs a [[phase]] of kind "optimization", or else the validation needs an optimum.'
         mistakes.add(text, "phase")
     elif "generation-means" in phase.conditions:

@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from devices import ControllerSettings, SourceSettings
-from optimizers import NoiseCurve, Strategy, create
+from optimizers import NoiseCurve, Strategy, create, create_preference
+from optimizers.preference.search import PreferenceSearch
 from optimizers.space import Constraint, Space
 from optimizers.strategy import EDITION
 from protocols.file import tables
@@ -48,7 +49,7 @@ class Protocol:
     phases: Sequence[tables.Phase]
     simulation: tables.Simulation
     markers: tables.Markers
-    comfort: tables.Comfort = field(default_factory=tables.Comfort)
+    comfort: tables.Comfort
     sources: Sequence[OtherSource] = ()
 
     def __repr__(self) -> str:  # The text may hold a password.
@@ -65,6 +66,33 @@ class Protocol:
     @cached_property
     def start(self) -> tuple[float, ...]:
         return self.setting({})
+
+    @cached_property
+    def preference(self) -> tables.PreferencePhase | None:
+        return next((p for p in self.phases if isinstance(p, tables.PreferencePhase)), None)
+
+    @cached_property
+    def optimizes(self) -> bool:
+        return any(isinstance(phase, tables.OptimizationPhase) for phase in self.phases)
+
+    @property
+    def needs_no_source(self) -> bool:
+        """Whether only comparisons count in it, and it names no cart."""
+        return not self.metabolics.gives_readings and self.cost.signal != "rating"
+
+    def starting_at(self, values: Sequence[float]) -> "Protocol":
+        pairs = zip(self.parameters, values, strict=True)
+        return replace(self, parameters=[p.model_copy(update={"start": v}) for p, v in pairs])
+
+    def create_preference(self) -> PreferenceSearch:
+        return create_preference(
+            self.space.lower,
+            self.space.upper,
+            self.start,
+            seed=self.optimizer.seed,
+            resolution=[p.resolution for p in self.parameters],
+            constraints=list(self.rules.values()),
+        )
 
     def setting(self, values: Mapping[str, float]) -> tuple[float, ...]:
         """The start with these values in place, on the parameters' grids."""

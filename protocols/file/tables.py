@@ -191,9 +191,9 @@ class ValidationPhase(Table):
     """`optimum` stands in for an optimization phase; `optimum_from` says where it was found."""
 
     kind: Literal["validation"]
-    conditions: list[Literal["optimum", "generation-means", "generic", "zero-torque"]] = Field(
-        ["zero-torque", "optimum"], min_length=2
-    )
+    conditions: list[
+        Literal["optimum", "generation-means", "generic", "zero-torque", "preferred"]
+    ] = Field(["zero-torque", "optimum"], min_length=2)
     generic: dict[str, float] = Field(default_factory=dict)
     optimum: dict[str, float] = Field(default_factory=dict)
     optimum_from: str = Field("", max_length=400)
@@ -211,7 +211,27 @@ class ValidationPhase(Table):
         return self
 
 
-Phase = TimedPhase | RestPhase | OptimizationPhase | ValidationPhase
+class PreferencePhase(Table):
+    """With `starts_optimization`, a later optimization begins at the preferred setting."""
+
+    kind: Literal["preference"]
+    comparisons: int = Field(30, ge=1, le=100)
+    feel_s: float = Field(15.0, ge=1, le=600)
+    starts_optimization: bool = True
+
+
+class PreferenceValidationPhase(Table):
+    """The participant is never told which side is which. With `blinded`, nor is the operator."""
+
+    kind: Literal["preference-validation"]
+    comparisons: int = Field(12, ge=2, le=100)
+    feel_s: float = Field(15.0, ge=1, le=600)
+    against: list[Literal["start", "random"]] = Field(["start", "random"], min_length=1)
+    blinded: bool = False
+
+
+ComparingPhase = PreferencePhase | PreferenceValidationPhase
+Phase = TimedPhase | RestPhase | OptimizationPhase | ValidationPhase | ComparingPhase
 PHASES: dict[str, type[Phase]] = {
     "standing": TimedPhase,
     "no-device": TimedPhase,
@@ -220,4 +240,6 @@ PHASES: dict[str, type[Phase]] = {
     "optimization": OptimizationPhase,
     "rest": RestPhase,
     "validation": ValidationPhase,
+    "preference": PreferencePhase,
+    "preference-validation": PreferenceValidationPhase,
 }

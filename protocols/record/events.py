@@ -20,6 +20,7 @@ class State(StrEnum):
     MEASURING = "measuring"
     CONFIRMING = "confirming"
     RATING = "rating"
+    ASKING = "asking"
     PAUSED = "paused"
     FAULT = "fault"
     CLOSING = "closing"
@@ -30,7 +31,7 @@ class Status(StrEnum):
     APPLYING = "applying"
     MEASURING = "measuring"
     MEASURED = "measured"
-    DONE = "done"  # A warm-up, rest or settling period: it ran its time, and has no cost.
+    DONE = "done"  # It ran its time, and is of a kind that has no cost.
     INTERRUPTED = "interrupted"
     FAILED = "failed"
     SKIPPED = "skipped"
@@ -48,6 +49,13 @@ class Kind(StrEnum):
     VALIDATION = "validation"
     REST = "rest"
     SETTLING = "settling"
+    PREFERENCE = "preference"
+    PREFERENCE_VALIDATION = "preference-validation"
+
+    @property
+    def is_compared(self) -> bool:
+        """Whether it is one side of a comparison, and has the label "A" or "B"."""
+        return self in (Kind.PREFERENCE, Kind.PREFERENCE_VALIDATION)
 
     @property
     def is_walking(self) -> bool:
@@ -55,7 +63,21 @@ class Kind(StrEnum):
 
     @property
     def has_cost(self) -> bool:
-        return self not in (Kind.WARM_UP, Kind.REST, Kind.SETTLING)
+        return self not in (Kind.WARM_UP, Kind.REST, Kind.SETTLING) and not self.is_compared
+
+
+class Answer(StrEnum):
+    """What the participant says to "A or B?"."""
+
+    A = "a"
+    B = "b"
+    SAME = "same"
+    AGAIN_A = "again a"
+    AGAIN_B = "again b"
+
+    @property
+    def is_final(self) -> bool:
+        return self not in (Answer.AGAIN_A, Answer.AGAIN_B)
 
 
 class RemarkKind(StrEnum):
@@ -172,6 +194,29 @@ class ComfortRated:
 
 
 @dataclass(frozen=True, slots=True)
+class PreferenceFound:
+    """The search's estimate with its 90% interval, and its next `pair` if it has one.
+
+    `lessons` counts what it has learned from: `compared` comparisons, and any other rejections.
+    """
+
+    time_s: float
+    lessons: int
+    compared: int
+    best: tuple[float, ...]
+    low: tuple[float, ...]
+    high: tuple[float, ...]
+    pair: tuple[tuple[float, ...], tuple[float, ...]] | None
+
+
+@dataclass(frozen=True, slots=True)
+class PreferenceEnded:
+    """The operator ended the search early."""
+
+    time_s: float
+
+
+@dataclass(frozen=True, slots=True)
 class Breath:
     """`value` is the cost's signal, in the cost's units. What the source lacks is NaN."""
 
@@ -197,7 +242,8 @@ class Condition:
     """One attempt, sent anew at each change of status. `slot` is its place in its phase.
 
     `first_cost` is the estimate at its end; `cost` takes in later revisions. `revises` holds the
-    new costs that its breaths gave to earlier conditions.
+    new costs that its breaths gave to earlier conditions. `answer` is an `Answer`, if a question
+    followed it.
     """
 
     index: int
@@ -219,6 +265,7 @@ class Condition:
     initial: float = math.nan
     reason: str = ""
     revises: tuple[Revision, ...] = ()
+    answer: str = ""
 
     @property
     def is_open(self) -> bool:
@@ -275,6 +322,8 @@ Entry: TypeAlias = (
     | Upcoming
     | RejectionUndone
     | ComfortRated
+    | PreferenceFound
+    | PreferenceEnded
 )
 Event: TypeAlias = Entry | Breath | Condition | Generation | Checkpoint | Samples
 

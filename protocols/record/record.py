@@ -25,6 +25,8 @@ from protocols.record.events import (
     Kind,
     LinkChanged,
     OptimizationEnded,
+    PreferenceEnded,
+    PreferenceFound,
     RejectionUndone,
     Samples,
     State,
@@ -40,7 +42,11 @@ BREATH_ROW = np.dtype(
 )
 # Settings that differ by less than this share of every range feel the same.
 SAME_SHARE = 0.0099
-_TOLERATED = ((Kind.OPTIMIZATION, Status.MEASURED), (Kind.WARM_UP, Status.DONE))
+_TOLERATED = (
+    (Kind.OPTIMIZATION, Status.MEASURED),
+    (Kind.WARM_UP, Status.DONE),
+    (Kind.PREFERENCE, Status.DONE),
+)
 
 
 class Record:
@@ -59,6 +65,8 @@ class Record:
         self.upcoming: Upcoming | None = None
         self.undone: set[int] = set()
         self.comfort: dict[int, float] = {}
+        self.preference: PreferenceFound | None = None
+        self.preference_ended: PreferenceEnded | None = None
         self.time_s = 0.0
         self._breaths = np.empty(0, BREATH_ROW)
         self._breath_count = 0
@@ -85,10 +93,16 @@ class Record:
         return next((p for p in phases if isinstance(p, ValidationPhase) and p.optimum), None)
 
     @property
+    def preferred(self) -> tuple[float, ...] | None:
+        return self.preference.best if self.preference else None
+
+    @property
     def optimum(self) -> tuple[float, ...]:
         """The strategy's best setting, or the given one, whatever the participant made of it."""
         if phase := self.given:
             return self.protocol.setting(phase.optimum)
+        if self.preferred and not self.protocol.optimizes:
+            return self.preferred
         latest = self.checkpoint or (self.generations[-1] if self.generations else None)
         return latest.recommendation if latest else self.protocol.start
 
@@ -207,7 +221,7 @@ class Record:
             if row.end_s <= time_s or row.is_open:
                 past.add(replace(row, cost=row.first_cost, cost_sd=row.first_cost_sd))
             else:
-                nan = math.nan
+                nan, row = math.nan, replace(row, answer="")
                 past.add(
                     replace(
                         row, status=Status.MEASURING, end_s=nan, cost=nan, cost_sd=nan, revises=()
@@ -238,6 +252,10 @@ class Record:
                 self.undone, self.upcoming = self.undone | {entry.condition}, None
             case ComfortRated():
                 self.comfort[entry.condition] = entry.comfort
+            case PreferenceFound():
+                self.preference = entry
+            case PreferenceEnded():
+                self.preference_ended, self.upcoming = entry, None
             case TorqueChanged():
                 self.torque = entry
             case LinkChanged():

@@ -9,7 +9,14 @@ import numpy as np
 from optimizers import Trial
 from protocols.file.protocol import Protocol
 from protocols.file.ramp import Values
-from protocols.file.tables import OptimizationPhase, RestPhase, TimedPhase, ValidationPhase
+from protocols.file.tables import (
+    ComparingPhase,
+    OptimizationPhase,
+    RestPhase,
+    TimedPhase,
+    ValidationPhase,
+)
+from protocols.record.comparisons import next_feel
 from protocols.record.events import Condition, Kind, Status
 from protocols.record.record import Record
 
@@ -25,10 +32,17 @@ class Stage(StrEnum):
     ASSISTED = "assisted"
     VALIDATION = "validation"
     REST = "rest"
+    PREFERENCE = "preference"
+    PREFERENCE_VALIDATION = "preference-validation"
 
     @property
     def has_torque(self) -> bool:
-        return self in (Stage.ASSISTED, Stage.VALIDATION)
+        return self in (
+            Stage.ASSISTED,
+            Stage.VALIDATION,
+            Stage.PREFERENCE,
+            Stage.PREFERENCE_VALIDATION,
+        )
 
     @property
     def prompt(self) -> str:
@@ -41,6 +55,10 @@ _PROMPTS = {
     "zero-torque": "Next: walking at zero torque. Have the participant walk in the device.",
     "assisted": "Torque is about to start. Have the participant walk in the device, and warn them.",
     "validation": "Next: validation. Torque will go on and off by itself. Warn the participant.",
+    "preference": "Next: comparisons. Torque will start and vary by itself. Warn the participant.",
+    "preference-validation": (
+        "Next: blind comparisons. Torque will start and vary by itself. Warn the participant."
+    ),
 }
 
 
@@ -57,6 +75,7 @@ class Step:
     seconds: float
     generation: int = -1
     settles_for: "Step | None" = None
+    asks: bool = False
 
 
 def next_step(record: Record, trial: Trial) -> Step | None:
@@ -107,8 +126,7 @@ def budget_used(record: Record) -> float:
 def is_optimizing(record: Record) -> bool:
     """Whether any optimization is still to come."""
     early = record.ended_early and record.ended_early.budget == record.protocol.optimizer.budget
-    is_planned = any(isinstance(phase, OptimizationPhase) for phase in record.protocol.phases)
-    return is_planned and not early and budget_used(record) < 1
+    return record.protocol.optimizes and not early and budget_used(record) < 1
 
 
 def validation_order(record: Record, phase: ValidationPhase) -> list[tuple[str, Values | None]]:
@@ -117,6 +135,7 @@ def validation_order(record: Record, phase: ValidationPhase) -> list[tuple[str, 
     choices: dict[str, list[tuple[str, Values | None]]] = {
         "zero-torque": [("zero-torque", None)],
         "optimum": [("optimum", record.recommendation)],
+        "preferred": [("preferred", record.preferred or protocol.start)],
         "generic": [("generic", protocol.setting(phase.generic))],
         "generation-means": [
             (f"generation {g.index + 1}", g.recommendation)
@@ -158,6 +177,11 @@ def _is_over(rows: list[Condition], row: Condition) -> bool:
 
 def _next_in_phases(record: Record, protocol: Protocol, trial: Trial) -> Step | None:
     for index, phase in enumerate(protocol.phases):
+        if isinstance(phase, ComparingPhase):
+            if feel := next_feel(record, phase):
+                about = Kind(phase.kind), feel.side, Stage(phase.kind), index, feel.slot
+                return Step(*about, feel.values, phase.feel_s, asks=feel.asks)
+            continue
         rows = current_rows(record, index)
         if isinstance(phase, OptimizationPhase):
             if is_optimizing(record):

@@ -11,6 +11,7 @@ from devices.connection import Connection
 from devices.controllers.exolink import ExoLink
 from devices.controllers.exolink_wire import Message
 from devices.controllers.manual import Manual
+from devices.metabolics.none import NoSource
 from devices.metabolics.omnia import Omnia
 from devices.simulation.breathing import read_breathing, recorded_breathing, synthetic_breathing
 from devices.simulation.emulators import SIGNAL_FIELD, EmulatedCart, EmulatedController
@@ -26,7 +27,9 @@ from protocols.engine.links import Links
 from protocols.engine.machine import HELD
 from protocols.file.protocol import Protocol
 from protocols.file.ramp import Values
-from protocols.record.events import Kind, State
+from protocols.record import Record
+from protocols.record.comparisons import ended_by
+from protocols.record.events import Answer, Kind, State
 
 _ANKLE = ("peak_torque", "peak_time", "rise_time", "fall_time")
 _TICK_S = 0.5  # Half the emulator's watchdog. The heartbeats are most of a dry run's work.
@@ -118,7 +121,7 @@ class DryRun:
         if protocol.controller.set_by_hand:
             controller.traits = Manual.traits
         source = Omnia(Connection(self.cart_cable, background=False), SIGNAL_FIELD)
-        self.links = Links(controller, source)
+        self.links = Links(controller, NoSource() if protocol.needs_no_source else source)
         rig.other_sensors = [EmulatedCart() for _ in protocol.sources]
         self.other_cables: dict[str, MemoryWire] = {}
         for other, sensor in zip(protocol.sources, rig.other_sensors, strict=True):
@@ -134,6 +137,8 @@ class DryRun:
         state = engine.state
         if self._automatic and engine.sequencer.awaits_comfort:
             engine.send(self._comfort(engine.record.conditions[-1].parameters))
+        elif self._automatic and state is State.ASKING:
+            engine.send(self.answer(engine.record))
         elif self._automatic and state in (State.SETTING, State.RATING):
             engine.send(Command.GO if state is State.SETTING else self._rating())
         elif engine.optimizer.busy or self._is_prompting(engine):
@@ -155,7 +160,7 @@ class DryRun:
 
     def _is_prompting(self, engine: Engine) -> bool:
         pulled = self.cable.pulled or self.cart_cable.pulled
-        waits = engine.state in (State.READY, State.SETTING, State.RATING)
+        waits = engine.state in (State.READY, State.SETTING, State.RATING, State.ASKING)
         return waits and not pulled and not self._automatic and engine.sequencer.obstacle() is None
 
     def _sleep(self, seconds: float, wake: threading.Event) -> bool:
@@ -166,6 +171,12 @@ class DryRun:
             return False
         self._due_at = due_at
         return True
+
+    def answer(self, record: Record) -> Answer:
+        """The simulated chooser's. It depends on the comparison alone, so a resume repeats it."""
+        felt = ended_by(record.conditions, row := record.conditions[-1])
+        rng = np.random.default_rng([self._protocol.optimizer.seed, 9, row.phase, row.slot])
+        return Answer(self.chooser.choose(np.array(felt.a), np.array(felt.b), rng))
 
     def _comfort(self, setting: Values | None) -> Rating:
         share = self.chooser.comfort(None if setting is None else np.array(setting), self._feelings)

@@ -145,6 +145,7 @@ def _refuse_unattended(protocol: Protocol, confirmed: bool) -> None:
     needs = {
         "its device is set by hand": protocol.controller.set_by_hand,
         "its cost is a typed rating": protocol.cost.signal == "rating",
+        "its participant answers questions": protocol.preference is not None,
         "it has a rest that lasts until the operator goes on": waits,
     }
     for reason in [reason for reason, holds in needs.items() if holds]:

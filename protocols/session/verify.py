@@ -6,9 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from protocols.engine.learner import Learner
+from protocols.engine.preference_learner import PreferenceLearner
 from protocols.estimation.costs import Estimator
 from protocols.record import Record
-from protocols.record.events import Condition, Kind, Status
+from protocols.record.comparisons import validation_side
+from protocols.record.events import Condition, Kind, PreferenceFound, RejectionUndone, Status
 
 _COST_TOLERANCE = 1e-6
 # Of each range. Values are sent with six digits, and other processors round differently.
@@ -29,7 +31,7 @@ def reestimate(record: Record, estimator: Estimator | None = None) -> list[Condi
 
 def first_disagreement(record: Record) -> str | None:
     """Breaths are checked first, then costs, then candidates: each follows from the one before."""
-    for check in _breaths, _costs, _candidates:
+    for check in _breaths, _costs, _comparisons, _candidates:
         for disagreement in check(record):
             return disagreement
     return None
@@ -69,8 +71,9 @@ def _costs(record: Record) -> Iterator[str]:
 
 def _candidates(record: Record) -> Iterator[str]:
     learner, generations = Learner(record, afresh=True), {g.index: g for g in record.generations}
-    strategy, checkpoint = learner.strategy, record.checkpoint
+    checkpoint = record.checkpoint
     for row in record.conditions:
+        strategy = learner.strategy
         if row.kind is Kind.OPTIMIZATION:
             trial = learner.ask(row.start_s)
             yield from _compare(record, _named(row), row.parameters, trial.x)
@@ -88,16 +91,47 @@ def _candidates(record: Record) -> Iterator[str]:
             yield from _compare(record, what, generations[number].recommendation, strategy.best)
         if checkpoint and checkpoint.learned == learner.learned and not record.given:
             learner.ask(checkpoint.time_s)
-            yield from _compare(record, "The recommendation", record.optimum, strategy.best)
+            best = learner.strategy.best
+            yield from _compare(record, "The recommendation", checkpoint.recommendation, best)
+
+
+def _comparisons(record: Record) -> Iterator[str]:
+    """Each pair and estimate of the search, from the answers; then each pair of its validation."""
+    if record.protocol.preference is None:
+        return
+    learner, given = PreferenceLearner(record), "the answers before it"
+    logged = {e.lessons: e for e in record.entries if isinstance(e, PreferenceFound)}
+    found, past = learner.found(0.0), record.until(0.0)
+    past.visits, past.preference = record.visits, record.preference
+    for row in record.conditions:
+        if row.kind is Kind.PREFERENCE:
+            pair = found.pair or [[math.nan] * len(found.best)] * 2
+            side = np.array(pair[row.label == "B"])
+            yield from _compare(record, _named(row), row.parameters, side, given)
+        elif row.kind is Kind.PREFERENCE_VALIDATION:
+            past.conditions = record.conditions[: row.index]
+            undone = (e for e in record.entries if isinstance(e, RejectionUndone))
+            past.undone = {e.condition for e in undone if e.time_s <= row.start_s}
+            side = np.array(validation_side(past, row) or [math.nan] * len(found.best))
+            yield from _compare(record, _named(row), row.parameters, side, given)
+        if learner.learn(row):
+            found = learner.found(0.0)
+            if was := logged.get(found.lessons):
+                what = f"The preferred setting after comparison {found.compared}"
+                yield from _compare(record, what, was.best, np.array(found.best), given)
 
 
 def _compare(
-    record: Record, what: str, logged: tuple[float, ...] | None, found: np.ndarray
+    record: Record,
+    what: str,
+    logged: tuple[float, ...] | None,
+    found: np.ndarray,
+    given: str = "the costs before it",
 ) -> Iterator[str]:
     values = logged or [math.nan] * len(found)
     for p, was, now in zip(record.protocol.parameters, values, found, strict=True):
         if not abs(was - now) <= _VALUE_TOLERANCE * (p.max - p.min):
-            yield f"{what} has {p.name} = {was:.6g}, but the costs before it give {now:.6g}."
+            yield f"{what} has {p.name} = {was:.6g}, but {given} give {now:.6g}."
 
 
 def _named(row: Condition) -> str:

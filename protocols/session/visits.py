@@ -13,7 +13,7 @@ from optimizers import NoiseCurve
 from protocols.file.loading import budget_changes, protocol_text
 from protocols.file.parsing import parse_protocol
 from protocols.file.protocol import Protocol
-from protocols.file.tables import ValidationPhase
+from protocols.file.tables import ComparingPhase, ValidationPhase
 from protocols.file.text import Place, edited, keep_backslashes, parse_toml, without_password
 from protocols.record import Record
 from protocols.record.events import FORMAT_VERSION, Kind, Visit
@@ -130,6 +130,12 @@ def _differences(record: Record, new: Protocol) -> list[str]:
         phases = [phase for phase in protocol.phases if isinstance(phase, ValidationPhase)]
         return [(phase.conditions, phase.generic, phase.optimum, phase.order) for phase in phases]
 
+    def comparing(protocol: Protocol) -> list[object]:
+        """What has begun cannot be replanned, since the search and the order follow from it."""
+        begun = {row.kind.value for row in record.conditions} | {"preference"}
+        phases = [p for p in protocol.phases if isinstance(p, ComparingPhase) and p.kind in begun]
+        return [phase.model_dump(exclude={"feel_s", "blinded"}) for phase in phases]
+
     old = record.protocol
     kinds = [phase.kind for phase in old.phases]
     validating = any(row.kind is Kind.VALIDATION for row in record.conditions)
@@ -140,6 +146,7 @@ def _differences(record: Record, new: Protocol) -> list[str]:
         "the strategy or its options differ": method(old) == method(new),
         "the cost, tau_s or the gas coefficients differ": estimation(old) == estimation(new),
         "the comfort scale differs": not record.comfort or old.comfort.best == new.comfort.best,
+        "the comparisons differ": comparing(old) == comparing(new),
         "the phases differ": kinds == [phase.kind for phase in new.phases][: len(kinds)],
         "the validation's conditions differ": not validating or validation(old) == validation(new),
     }

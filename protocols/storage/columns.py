@@ -8,12 +8,17 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from protocols.analysis.baselines import Baselines
+from protocols.analysis.preference import estimates, validation_outcomes
 from protocols.record import Record
+from protocols.record.comparisons import comparisons
 from protocols.record.events import (
     ComfortRated,
     Entry,
+    Kind,
     LinkChanged,
     OptimizationEnded,
+    PreferenceEnded,
+    PreferenceFound,
     RejectionUndone,
     Remark,
     StateChanged,
@@ -44,12 +49,15 @@ ENTRY_KINDS: dict[str, type] = {
     "upcoming": Upcoming,
     "rejection-undone": RejectionUndone,
     "comfort": ComfortRated,
+    "preference": PreferenceFound,
+    "preference-ended": PreferenceEnded,
 }
 _KIND_OF = {cls: kind for kind, cls in ENTRY_KINDS.items()}
 
 
 def tables(record: Record) -> dict[str, Table]:
     return {
+        **({"comparisons": _comparisons(record)} if record.protocol.preference else {}),
         "conditions": _conditions(record),
         "revisions": _revisions(record),
         "breaths": _breaths(record),
@@ -87,6 +95,10 @@ def describe(entry: Entry, names: Sequence[str]) -> str:
             return f"The operator allowed the setting of condition {entry.condition + 1} again."
         case ComfortRated():
             return f"Condition {entry.condition + 1} was rated {entry.comfort:g} for comfort."
+        case PreferenceFound():
+            return f"Preferred after {entry.compared} compared: {_setting(names, entry.best)}"
+        case PreferenceEnded():
+            return "The operator finished the comparisons early."
         case OptimizationEnded():
             return "The operator finished the optimization early."
         case Visit():
@@ -122,9 +134,37 @@ def _conditions(record: Record) -> Table:
         "net_cost": Column(np.array([baselines.net(row) for row in rows], float), units),
         "change_from_zero_torque": Column(np.array(percents, float), "%"),
         "change_basis": text(map(baselines.basis, rows)),
-        "comfort": Column(
-            np.array([record.comfort.get(r.index, math.nan) for r in rows]), "rating"
+        **_responses(record),
+    }
+
+
+def _responses(record: Record) -> Table:
+    """What the participant said, in a session that asks."""
+    rows, protocol, table = record.conditions, record.protocol, {}
+    if protocol.preference:
+        table["answer"] = text(row.answer for row in rows)
+    if protocol.comfort.ask or record.comfort:
+        ratings = [record.comfort.get(row.index, math.nan) for row in rows]
+        table["comfort"] = Column(np.array(ratings, float), f"0 to {protocol.comfort.best}")
+    return table
+
+
+def _comparisons(record: Record) -> Table:
+    done = [*comparisons(record, Kind.PREFERENCE), *comparisons(record, Kind.PREFERENCE_VALIDATION)]
+    rows, known = [c.last for c in done], validation_outcomes(record)
+    outcomes = [known.get(row.index, ("", "")) for row in rows]
+    after = {found.compared - 1: found.best for found in estimates(record)}
+    return {
+        "condition": Column(np.array([row.index for row in rows], np.int64)),
+        **{n: text(getattr(row, n) for row in rows) for n in ("kind", "status", "answer")},
+        "a": _settings(record, [c.a for c in done]),
+        "b": _settings(record, [c.b for c in done]),
+        "preferred": _settings(
+            record,
+            [after.get(r.slot) if r.kind is Kind.PREFERENCE else record.preferred for r in rows],
         ),
+        "against": text(name for name, _ in outcomes),
+        "outcome": text(outcome for _, outcome in outcomes),
     }
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from devices import InputError
 from protocols.analysis.blinding import concealed, hidden_from_s
 from protocols.analysis.history import condition_number_at
+from protocols.analysis.preference import preference
 from protocols.analysis.summary import summary
 from protocols.analysis.validation import validate
 from protocols.file import disk
@@ -26,6 +27,7 @@ _MOST_MAT_VALUES = 50_000_000
 _NUMBER = "counted from 1"
 _INDICES = {
     "conditions": {"condition": "condition", "generation": "generation", "day": "day"},
+    "comparisons": {"condition": "condition"},
     "breaths": {"condition": "condition"},
     "revisions": {"condition": "condition", "revised_by": "revised_by"},
     "generations": {"index": "generation"},
@@ -116,15 +118,25 @@ def _tables(record: Record, unblind: bool) -> dict[str, Table]:
             ),
         },
         **logged,
+        **_preference(record),
     }
+
+
+def _preference(record: Record) -> dict[str, Table]:
+    if record.protocol.preference is None:
+        return {}
+    found = preference(record)
+    rows = [found.headline, *found.validation] if found and found.headline else []
+    numbers = ("wins", "ties", "losses", "share", "low", "high")
+    table = {key: Column(np.array([getattr(row, key) for row in rows])) for key in numbers}
+    return {"preference_validation": {"against": text(row.against for row in rows), **table}}
 
 
 def _add_screen_numbers(logged: dict[str, Table], record: Record) -> None:
     """Beside each index, the number that the window and the report show; NaN where it is -1."""
     for name, indices in _INDICES.items():
-        table = logged[name]
-        for key, counted in indices.items():
-            table[f"{counted}_number"] = _numbers(table[key].values + 1)
+        for key, counted in indices.items() if name in logged else ():
+            logged[name][f"{counted}_number"] = _numbers(logged[name][key].values + 1)
     during = [condition_number_at(record, entry.time_s) for entry in record.entries]
     logged["events"]["condition_number"] = _numbers(np.array(during))
 

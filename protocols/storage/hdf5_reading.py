@@ -175,6 +175,8 @@ def _conditions(file: h5py.File, parameter_count: int) -> Iterator[Condition]:
     for row in _rows(file["revisions"], ["revised_by", "condition", "cost", "cost_sd"]):
         revises[row.pop("revised_by")].append(Revision(**row))
     names = [f.name for f in fields(Condition) if f.name not in ("index", "revises")]
+    if "answer" not in file["conditions"]:  # Only sessions with comparisons have it.
+        names.remove("answer")
     for index, row in enumerate(_rows(file["conditions"], names)):
         if len(values := row["parameters"]) != parameter_count:
             raise ValueError("its conditions and its protocol differ in their parameters")

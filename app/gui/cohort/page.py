@@ -94,6 +94,7 @@ class CohortPage(QWidget):
         title = "SIMULATED: " * cohort.options.simulated + cohort.name if cohort else "Cohort"
         self._title.setText(title)
         results = [f"{group.label}: {group.headline}" for group in pooled.groups]
+        results += map(str, pooled.preferences)
         lines = [pooled.why_apart, *(results or [cohort_words.NO_RESULT])] if cohort else []
         self._result.setText("\n".join(filter(None, lines)))
         notes += gathered.problems + [f"Correction: {each}" for each in gathered.corrections]

@@ -5,6 +5,7 @@ from PySide6.QtWidgets import QWidget
 
 from app.gui.dashboard.frame import Frame
 from app.gui.dashboard.panels import Banner, StatusStrip, ValuesPanel
+from app.gui.dashboard.preference_tab import PreferenceTab
 from app.gui.dashboard.strategy_tab import StrategyTab
 from app.gui.dashboard.tabs import ConditionsTab, LogTab, OverviewTab, ParametersTab, Tab
 from app.gui.theme import px
@@ -18,7 +19,7 @@ class Dashboard(QWidget):
     def __init__(self, record: Record, corner: QWidget) -> None:
         super().__init__()
         protocol = record.protocol
-        self.banner, self.strip = Banner(), StatusStrip(record.simulated)
+        self.banner, self.strip = Banner(), StatusStrip(record.simulated, protocol)
         self.values = ValuesPanel(protocol)
         self.overview, self.conditions = OverviewTab(protocol, self.choose), ConditionsTab(protocol)
         self.parameters, self.strategy = ParametersTab(protocol), StrategyTab(protocol)
@@ -27,6 +28,12 @@ class Dashboard(QWidget):
         self.tabs.setMinimumHeight(px(120))  # The plots give way to a prompt or a question.
         for name in "overview", "parameters", "conditions", "strategy", "log":
             self.tabs.addTab(getattr(self, name), name.capitalize())
+        if phase := protocol.preference:
+            self.preference = PreferenceTab(protocol, phase.comparisons)
+            self.tabs.insertTab(0, self.preference, "Preference")
+            self.tabs.setCurrentIndex(0)
+            for tab in (self.overview, self.parameters, self.strategy) * protocol.needs_no_source:
+                self.tabs.setTabVisible(self.tabs.indexOf(tab), False)
         corner.setFixedSize(self.values.maximumWidth(), self.banner.maximumHeight())
         left = column(self.banner, self.strip, (self.tabs, 1))
         layout = row((left, 1), column(corner, (self.values, 1)))

@@ -7,10 +7,12 @@ from app import wording
 from app.gui.dashboard.frame import Frame
 from app.gui.theme import px
 from app.gui.widgets import Table, column, label, literal, restyle, row
+from protocols.analysis.preference import preference
 from protocols.analysis.stopping import movement
 from protocols.analysis.summary import clock_text
 from protocols.analysis.validation import validate
 from protocols.file.protocol import Protocol
+from protocols.record.comparisons import endings
 from protocols.record.events import Health, Kind, State, Status
 from protocols.record.schedule import budget_used, is_complete
 
@@ -23,6 +25,7 @@ _STATES = {
     State.MEASURING: ("MEASURING", "running"),
     State.CONFIRMING: ("MEASURING", "running"),
     State.RATING: ("RATING", "waiting"),
+    State.ASKING: ("A OR B?", "waiting"),
     State.PAUSED: ("PAUSED", "waiting"),
     State.FAULT: ("FAULT", "alarm"),
     State.CLOSING: ("CLOSING", "idle"),
@@ -57,12 +60,13 @@ class Banner(QFrame):
             hidden = frame.hides(current)
             if word == "MEASURING":
                 word = _UNMEASURED.get(current.kind, word)
+                word = f"FEELING {current.label}" if current.kind.is_compared else word
             asks = "" if hidden and tone == "running" else message
             name = f"Condition {current.index + 1}, {wording.condition_name(current, hidden)}."
             message = f"{name} {asks}"
             begun_s = frame.now_s - current.start_s if current.status is Status.MEASURING else 0
             self.countdown.setText(clock_text(current.planned_s - begun_s))
-        self.countdown.setVisible(current is not None)
+        self.countdown.setVisible(current is not None and record.state.state is not State.ASKING)
         self.state.setText(word)
         self.message.setText(message)
         self.message.setToolTip(literal(message))
@@ -70,13 +74,16 @@ class Banner(QFrame):
 
 
 class StatusStrip(QWidget):
-    def __init__(self, simulated: bool) -> None:
+    def __init__(self, simulated: bool, protocol: Protocol) -> None:
         super().__init__()
         self.mark = label("SIMULATED", "pill")
         self.mark.setProperty("tone", "simulated")
         self.budget = QProgressBar()
         self.budget.setRange(0, 1000)
-        self.links = {link: label(role="pill") for link in _LINKS}
+        self._names = _LINKS | {source.name: source.name for source in protocol.sources}
+        if protocol.needs_no_source:
+            del self._names["metabolics"]
+        self.links = {link: label(role="pill") for link in self._names}
         self.caveat = label(role="bad", wrap=True)
         self.vitals, self.time_left = label(role="message"), label(role="message")
         self._shown: object = None
@@ -96,7 +103,7 @@ class StatusStrip(QWidget):
             word, tone = _HEALTH.get(link.health, ("DOWN", "alarm")) if link else ("…", "idle")
             if record.state.state is State.ENDED:
                 word, tone = "closed", "idle"
-            pill.setText(f"{_LINKS[name]} {word}")
+            pill.setText(f"{self._names[name]} {word}")
             pill.setToolTip(literal(link.detail if link else ""))
             restyle(pill, "tone", tone)
         self.caveat.setText(" ".join(link.caveat for link in record.links.values()).strip())
@@ -111,6 +118,11 @@ class StatusStrip(QWidget):
     def draw_progress(self, frame: Frame) -> None:
         self.budget.setValue(round(1000 * min(1.0, budget_used(frame.record))))
         self.budget.setFormat(f"Optimized for {wording.budget_text(frame.record)}")
+        if phase := frame.record.protocol.preference:
+            self.budget.setFormat(wording.search_text(frame.record))
+            if not budget_used(frame.record):
+                done = len(endings(frame.record, Kind.PREFERENCE))
+                self.budget.setValue(1000 * done // phase.comparisons)
 
 
 class ValuesPanel(QFrame):
@@ -175,6 +187,8 @@ class ValuesPanel(QFrame):
         if validation and validation.headline:
             word = "Validated" if is_complete(record) else "Validation so far"
             self.result.setText(f"{word}: {validation}")
+        elif not (frame.blinded or benefit) and (found := preference(record)) and found.headline:
+            self.result.setText(f"Blind comparisons: {found.headline}")
         elif benefit:
             gain = "{:.0f}% ({:.0f}% to {:.0f}%)".format(*benefit)
             self.result.setText(f"Predicted gain over the start: {gain}, not validated")

@@ -162,7 +162,7 @@ class ConditionsTab(Tab):
             row, hidden = rows[index], frame.hides(rows[index])
             seconds = row.planned_s if row.is_open else row.end_s - row.start_s
             texts = [str(index + 1), wording.condition_name(row, hidden), clock_text(seconds)]
-            texts.append(row.status)
+            texts.append(wording.status_text(row))
             if not hidden:
                 percent = math.nan if frame.blinded else baselines.percent_of_zero_torque(row)
                 texts += [

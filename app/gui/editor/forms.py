@@ -33,14 +33,15 @@ _NEW_ROWS: dict[str, dict[str, Any]] = {
     "constraint": {"rule": ""},
     "limit": {"channel": ""},
     "torque_profile": {"name": "Torque"},
+    "source": {"name": "heart", "kind": "lsl", "optional": True},
     "phase": {"kind": "rest", "minutes": 5},
 }
 _SHARED_BY_LINKS = tuple(SourceSettings.model_fields.keys() - {"kind"})
 # Each tab, and the tables that it shows.
 TABS = {
-    "session": ("name", "participant", "cost", "optimizer"),
+    "session": ("name", "participant", "cost", "comfort", "optimizer"),
     "parameters": ("parameter", "constraint", "torque_profile"),
-    "devices": ("controller", "metabolics", "markers"),
+    "devices": ("controller", "metabolics", "markers", "source"),
     "phases": ("phase",),
     "safety": ("safety", "simulation", "limit"),
 }
@@ -59,7 +60,8 @@ class Forms:
         who = self._table(
             "Participant", "participant", tables.Participant, {"Protocol's name": name}
         )
-        left = column(who, self._table("Cost", "cost", tables.Cost), None)
+        left = column(who, self._table("Cost", "cost", tables.Cost))
+        left.addLayout(column(self._table("Comfort", "comfort", tables.Comfort), None))
         return holding(row((left, 1), (column(self._optimizer(), None), 1)))
 
     def parameters(self) -> QWidget:
@@ -75,7 +77,10 @@ class Forms:
     def devices(self) -> QWidget:
         left = column(self._link("Controller", "controller"))
         left.addLayout(column(self._table("Markers", "markers", tables.Markers), None))
-        return holding(row((left, 1), (column(self._link("Cart", "metabolics"), None), 1)))
+        others = [self._source(index, table) for index, table in enumerate(self._listed("source"))]
+        right = column(self._link("Cart", "metabolics"), *others, row(self._adder("source"), None))
+        right.addStretch(1)
+        return holding(row((left, 1), (right, 1)))
 
     def safety(self) -> QWidget:
         top = row(
@@ -158,6 +163,24 @@ class Forms:
             model = Table
         kinds = self._at((key, "kind"), Choice(registry.kinds(), kind, switch))
         return self._table(title, key, model, {"Kind": kinds})
+
+    def _source(self, index: int, values: dict[str, Any]) -> QGroupBox:
+        place, kind, role = ("source", index), str(values.get("kind", "")), tables.SourceRole
+        switch = partial(self._switch, place, values, (*_SHARED_BY_LINKS, *role.model_fields))
+        kinds = self._at((*place, "kind"), Choice(SOURCES.kinds(), kind, switch))
+        box, form = QGroupBox("Another source, logged beside the cost"), QFormLayout()
+        form.addRow("Kind", holding(row((kinds, 1), self._remover("source", index)), 0))
+        try:
+            model: type[BaseModel] = SOURCES.settings(kind)
+        except InputError:
+            model = Table
+        for name, widget in [
+            *self._fields(place, role, values),
+            *self._fields(place, model, values),
+        ]:
+            form.addRow(name, widget)
+        box.setLayout(form)
+        return box
 
     def _table(
         self, title: str, key: str, model: type[BaseModel], first: Mapping[str, QWidget] = {}

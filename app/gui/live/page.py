@@ -16,6 +16,7 @@ from app.gui.dashboard.outputs import output_buttons
 from app.gui.dashboard.rehearsal import RehearsalBar
 from app.gui.dashboard.tabs import TelemetryTab
 from app.gui.dialogs import Message, dismiss_messages, tell
+from app.gui.live.answering import AnswerBar
 from app.gui.live.offer import RedoOffer
 from app.gui.theme import px
 from app.gui.widgets import button, column, holding, label, row
@@ -25,6 +26,7 @@ from protocols.engine.commands import Command, Note, Rating
 from protocols.engine.machine import ACCEPTED
 from protocols.engine.monitor import FALL
 from protocols.file import typed
+from protocols.record.comparisons import is_searching
 from protocols.record.events import (
     Condition,
     Event,
@@ -36,7 +38,7 @@ from protocols.record.events import (
     State,
     Status,
 )
-from protocols.record.schedule import is_optimizing
+from protocols.record.schedule import coming_step, is_optimizing
 from protocols.session.runner import Session
 
 _FRAME_MS = 100
@@ -74,7 +76,11 @@ class LivePage(QWidget):
         self.dashboard, self.telemetry = Dashboard(self.record, self.stop), TelemetryTab()
         self.notice = label(role="bad", wrap=True)
         self.prompt = label(role="message", wrap=True)
-        self.buttons = {Command.GO: button("Start", self._sender(Command.GO), "primary", key="F5")}
+        # Where the participant may hold a clicker, its F5 must not start torque.
+        self._has_clicker = self.record.protocol.preference is not None
+        key = "Alt+G" if self._has_clicker else "F5"
+        self.buttons = {Command.GO: button("Start", self._sender(Command.GO), "primary", key=key)}
+        self.answers = AnswerBar(session.send)
         self.buttons[Command.GO].setMinimumWidth(px(110))
         for command, (text, letter, tip) in _BUTTONS.items():
             self.buttons[command] = button(
@@ -89,7 +95,14 @@ class LivePage(QWidget):
         self._controls.addWidget(self._running_controls())
         self._controls.addWidget(self._ended_controls())
         self.setLayout(
-            column((self.dashboard, 1), self.offer, self.notice, self.prompt, self._controls)
+            column(
+                (self.dashboard, 1),
+                self.offer,
+                self.notice,
+                self.prompt,
+                self.answers,
+                self._controls,
+            )
         )
         # Space or Enter, meant for a note, must never press a button that starts torque.
         for each in self.stop, self.silence, *self.buttons.values():
@@ -111,7 +124,9 @@ class LivePage(QWidget):
         self.refresh(watched=False)
         if application := QApplication.instance():
             application.installEventFilter(self)
-        self.entry.setFocus()
+            if self._has_clicker:
+                application.installEventFilter(self.answers)
+        self._rest_focus()
         self.session.start()
         self._timer.start(_FRAME_MS)
 
@@ -136,7 +151,9 @@ class LivePage(QWidget):
             guarded = time.monotonic() < self._guarded_until.get(command, 0.0)
             each.setEnabled(state in ACCEPTED[command] and not guarded)
         self.offer.redo.setEnabled(state in ACCEPTED[Command.REDO])
-        if not is_optimizing(record):
+        current = record.under_way or (coming_step(record) if self._has_clicker else None)
+        self.answers.follow(state, bool(current and current.kind.is_compared and not is_over))
+        if not (is_optimizing(record) or is_searching(record)):
             self.buttons[Command.FINISH_OPTIMIZATION].setEnabled(False)
         self.buttons[Command.GO].setText(_GO.get(state, "Resume"))
         undo = self.buttons[Command.UNDO_REJECTION]
@@ -181,8 +198,13 @@ class LivePage(QWidget):
         ]
         return holding(row((self.saved, 1), *buttons), 0)
 
+    def _rest_focus(self) -> None:
+        """Keys go to the note, unless the participant has keys of their own."""
+        (self if self._has_clicker else self.entry).setFocus()
+
     def _ask_to_finish(self) -> None:
-        question = "Finish optimizing after this condition, and go on to the next phase?"
+        what = "the comparisons" if is_searching(self.record) else "optimizing"
+        question = f"Finish {what} after this condition, and go on to the next phase?"
         finish = self._sender(Command.FINISH_OPTIMIZATION)
         Message(self, question, {"Finish optimizing": finish, "Cancel": None})
 
@@ -246,6 +268,7 @@ class LivePage(QWidget):
         elif text:
             self.session.send(Note(text))
         self.entry.clear()
+        self._rest_focus()
 
     def _sound(self, state: State) -> None:
         now, was, self._state = time.monotonic(), self._state, state
@@ -253,7 +276,7 @@ class LivePage(QWidget):
             self._sounded_at = now
             QApplication.beep()
             QApplication.alert(self)
-        elif state is not was and state in (State.READY, State.SETTING, State.RATING):
+        elif state is not was and state in (State.READY, State.SETTING, State.RATING, State.ASKING):
             QApplication.beep()
             if state is State.RATING:
                 self.entry.setFocus()
@@ -266,6 +289,7 @@ class LivePage(QWidget):
         self._timer.stop()
         if application := QApplication.instance():
             application.removeEventFilter(self)
+            application.removeEventFilter(self.answers)
         self.stop.setEnabled(False)
         self._controls.setCurrentIndex(1)
         if self.rehearsal:

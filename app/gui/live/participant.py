@@ -43,7 +43,10 @@ class ParticipantScreen(QWidget):
         self.task.setText((now.task if now else Task.WAIT).value)
         self.notice.setText(f"⚠ {now.notice.value}" if now and now.notice else "")
         restyle(self.notice, "tone", "waiting" if self.notice.text() else None)
-        if frame and frame.left.visit_s:
+        if now and now.task is Task.CHOOSE:
+            self.notice.setText("◀ A          B ▶")
+            self.time.setText("Full stop: they feel the same\n1: feel A again     2: feel B again")
+        elif frame and frame.left.visit_s:
             part, visit = minutes_text(frame.left.phase_s), minutes_text(frame.left.visit_s)
             self.time.setText(f"This part: {part} left\nToday: {visit} left")
         else:

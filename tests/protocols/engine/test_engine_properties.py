@@ -6,7 +6,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, ru
 
 from protocols.engine.commands import Alarm, Command
 from protocols.engine.machine import HELD
-from protocols.record.events import State, Status
+from protocols.record.events import Answer, State, Status
 from protocols.session.verify import first_disagreement
 from tests.sessions import Bench, phases, protocol_of, texts
 
@@ -21,6 +21,16 @@ PROTOCOL = protocol_of(
     peak_torque={"max_step": STEP},
     optimizer={"strategy": "cma", "sample_s": 3, "budget_min": 0.5},
 )
+COMPARING = protocol_of(
+    phases(
+        'kind = "preference"; comparisons = 3; feel_s = 1',
+        'kind = "preference-validation"; comparisons = 4; feel_s = 1',
+        'kind = "optimization"',
+    )
+    + "[safety]\nramp_interval_s = 0.25\nno_breath_s = 3\n[comfort]\nask = true\nwait_s = 1\n",
+    peak_torque={"max_step": STEP},
+    optimizer={"strategy": "cma", "sample_s": 3, "budget_min": 0.5},
+)
 STOPS = (Command.STOP, Command.PAUSE, Command.REJECT)
 TROUBLES = ("cable", "cart", "replies", "requests", "device", "mask", "disk")
 TRAPS = ("reboot", "lose reply", "lose request")
@@ -31,9 +41,11 @@ SECONDS = st.sampled_from([0, 0.125, 0.25, 0.5, 1, 1.25, 2.875, 3, 6])
 class Operator(RuleBasedStateMachine):
     """`has_word` is kept from the operator's keys and the device alone, never from the engine."""
 
+    protocol = PROTOCOL
+
     @initialize(first_firmware=st.booleans())
     def start(self, first_firmware):
-        self.bench = bench = Bench(PROTOCOL)
+        self.bench = bench = Bench(self.protocol)
         bench.participant.pace, bench.device.first_firmware = 0.1, first_firmware
         bench.started()
         self.stopped_at, self.receive, self.trap = None, bench.device.receive, None
@@ -203,6 +215,38 @@ class Operator(RuleBasedStateMachine):
             assert first_disagreement(self.bench.record) is None
 
 
+class OperatorWithChooser(Operator):
+    """The participant presses keys at any time. None of them is the operator's word."""
+
+    protocol = COMPARING
+
+    @rule(answer=st.sampled_from(Answer), seconds=SECONDS)
+    def press(self, answer, seconds):
+        self.bench.do(answer)
+        self.wait(seconds)
+
+    @rule(answers=st.lists(st.sampled_from(Answer), min_size=1, max_size=3))
+    def compare(self, answers):
+        """Left to chance, few runs would get as far as the validation."""
+        self.resume(0)
+        for answer in answers:
+            self.wait(4)
+            self.press(answer, 0.25)
+
+    @invariant()
+    def an_answer_follows_both_settings_held_throughout(self):
+        rows = self.bench.rows
+        for row in [row for row in rows if row.answer]:
+            before = rows[row.index - 1]
+            assert (before.status, before.kind, before.slot) == (Status.DONE, row.kind, row.slot)
+            for felt in before, row:
+                at_start = [values for at_s, values in self.bench.held if at_s <= felt.start_s][-1]
+                during = [v for at_s, v in self.bench.held if felt.start_s < at_s < felt.end_s]
+                assert (at_start, during) == (felt.parameters, [])
+
+
+TestChooser = OperatorWithChooser.TestCase
+TestChooser.settings = settings(max_examples=12, stateful_step_count=40, phases=["generate"])
 TestOperator = Operator.TestCase
 # Shrinking a failure takes minutes; the steps that are printed are enough to repeat it.
 TestOperator.settings = settings(max_examples=50, stateful_step_count=50, phases=["generate"])
