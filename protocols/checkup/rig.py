@@ -152,7 +152,7 @@ def _controller(protocol: Protocol, controller: Controller, cancelled: _Asked) -
         stopped, cause = heard.trouble(Stopped, controller.traits.answer_s)
         if not isinstance(stopped, Stopped):
             yield Check("Zero torque", False, cause, "Let nobody wear the device until it stops.")
-        elif stopped.confirmed:
+        elif controller.traits.confirms(stopped):
             yield Check("Zero torque", True, "The device confirms it.")
         else:
             yield Check("Zero torque", True, "Sent, but not confirmed. See that the device obeys.")

@@ -37,6 +37,7 @@ def test_a_sound_rig_passes_without_any_torque(tmp_path, firmware, server):
         *["Plausibility", "Heart rate"],
     ]
     assert checks["Reading 1"].detail == "VO2 1000 mL/min, VCO2 850 mL/min, 340 W, 96 bpm"
+    assert checks["Zero torque"].detail == "The device confirms it."
     assert firmware.motor() == []
     sent = re.findall(r"> \d+ (\w+)", (tmp_path / "check.controller.log").read_text())
     assert set(sent) - {"PING"} == {"HELLO", "STOP"}
