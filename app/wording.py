@@ -203,6 +203,7 @@ def briefing(record: Record) -> list[str]:
         f"Confirm: participant {protocol.participant.id}, {protocol.participant.mass_kg:g} kg.",
         f"Limits: {'; '.join(limits)}.",
         *(f"Warning: {caution}" for caution in cautions(protocol, first_kg)),
+        *(f"Warning: {link.caveat}" for link in record.links.values() if link.caveat),
     ]
 
 

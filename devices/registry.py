@@ -44,6 +44,8 @@ CONTROLLERS: Registry[ControllerSettings] = Registry(
         "exolink": "devices.controllers.exolink:ExoLinkSettings",
         "serial-text": "devices.controllers.serial_text:SerialTextSettings",
         "udp": "devices.controllers.udp:UdpSettings",
+        "openhip": "devices.controllers.openhip:OpenHipSettings",
+        "openexo": "devices.controllers.openexo.settings:OpenExoSettings",
         "manual": "devices.controllers.manual:ManualSettings",
     },
 )
@@ -55,6 +57,7 @@ SOURCES: Registry[SourceSettings] = Registry(
         "file": "devices.metabolics.watched:WatchedSettings",
         "serial": "devices.metabolics.serial_lines:SerialLinesSettings",
         "lsl": "devices.metabolics.lsl:LslSettings",
+        "heart-rate": "devices.metabolics.heart_rate:HeartRateSettings",
         "playback": "devices.metabolics.playback:PlaybackSettings",
         "none": "devices.metabolics.none:NoSourceSettings",
     },

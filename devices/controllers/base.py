@@ -1,12 +1,15 @@
 """What the engine needs of a controller."""
 
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Protocol
 
+from devices.errors import suggest
 from devices.reports import Applied, Report, Stopped
 from devices.settings import Context, LinkSettings
+
+MAY_ASSIST = "The device may still be assisting: use its emergency stop."
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,32 @@ class Traits:
         if not self.watchdog:
             lacks.append("No watchdog: torque stays on if this computer or the link fails.")
         return " ".join(lacks)
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A sum of parameters, each times its factor, may be `most`. Beyond that, `harm` is done."""
+
+    terms: Mapping[str, float]
+    most: float
+    harm: str
+
+    def excess(self, values: Mapping[str, float]) -> float:
+        return sum(factor * values[name] for name, factor in self.terms.items()) - self.most
+
+    def given(self, fixed: Mapping[str, float]) -> "Rule":
+        """What is left of it for the other parameters."""
+        known = sum(factor * fixed.get(name, 0.0) for name, factor in self.terms.items())
+        terms = {name: factor for name, factor in self.terms.items() if name not in fixed}
+        return Rule(terms, self.most - known, self.harm)
+
+    def __str__(self) -> str:
+        """As a protocol's constraint."""
+        terms = [
+            ("- " if factor < 0 else "+ ") + f"{abs(factor):g} * " * (abs(factor) != 1) + name
+            for name, factor in self.terms.items()
+        ]
+        return f"{' '.join(terms).removeprefix('+ ')} <= {self.most:.10g}"
 
 
 class Controller(Protocol):
@@ -77,3 +106,19 @@ class ControllerSettings(LinkSettings):
     def problems(self, parameters: Mapping[str, tuple[float, float]]) -> list[str]:
         """Why these parameters, given with their bounds, cannot be sent over this link."""
         return []
+
+    def rules(self) -> Sequence[Rule]:
+        """What the protocol's bounds and constraints must ensure. Asked only without `problems`."""
+        return ()
+
+
+def misnamed(device: str, takes: Collection[str], given: Collection[str]) -> list[str]:
+    """The `problems` of a device whose parameters have fixed names."""
+    problems = [
+        f'{device} has no parameter "{name}". {suggest(name, takes)}'
+        for name in given
+        if name not in takes
+    ]
+    if missing := [name for name in takes if name not in given]:
+        problems.append(f"{device} needs a [[parameter]] for {', '.join(missing)}.")
+    return problems

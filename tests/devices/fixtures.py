@@ -4,7 +4,9 @@ import uuid
 import pytest
 
 from devices import InputError
+from devices.bluetooth import radio
 from devices.metabolics.lsl_library import load_pylsl
+from devices.simulation.bluetooth.air import Air
 from tests.devices.rigs import PATIENCE_S, Board, Firmware, Pty, compiled
 
 LOOPBACK_LSL = """
@@ -35,6 +37,14 @@ def lsl(tmp_path_factory):
         except InputError as error:
             pytest.skip(str(error))
         yield library
+
+
+@pytest.fixture(autouse=True)
+def air(monkeypatch):
+    """In every test bleak reaches these emulated devices, and never this computer's adapter."""
+    monkeypatch.setattr(radio, "NAMESAKE_S", 0)
+    with Air().installed() as air:
+        yield air
 
 
 @pytest.fixture

@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 from protocols.analysis.cautions import cautions
@@ -14,6 +16,8 @@ def own(mass_kg):
 @pytest.mark.parametrize("preset", presets())
 def test_the_warning_of_example_limits_survives_a_rename(preset):
     text = protocol_text(preset).replace("(example)", "").replace("peak_", "top_")
+    # Some devices insist on their own names.
+    text = re.sub(r"(?s)\[controller\].*?\n\n", '[controller]\nkind = "manual"\n\n', text)
     for key in "torque", "time":
         text = text.replace(f"\ntop_{key} =", f"\npeak_{key} =")
     (caution,) = cautions(parse_protocol(text))

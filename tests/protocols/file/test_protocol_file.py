@@ -65,9 +65,9 @@ def test_from_one_to_fifty_parameters_run(count):
 def test_presets_load_and_say_that_they_are_examples(name):
     protocol = load_protocol(name)
     assert "EXAMPLE" in protocol.text
-    assert (
-        len(protocol.names) == {"ankle": 4, "hip": 6, "hip-knee-ankle": 22, "preference": 4}[name]
-    )
+    counts = {"ankle": 4, "hip": 6, "hip-knee-ankle": 22, "preference": 4}
+    counts |= {"openexo-ankle": 4, "openexo-hip": 6, "openhip": 6}
+    assert len(protocol.names) == counts[name]
 
 
 def test_each_mistake_gets_one_message():

@@ -1,0 +1,1 @@
+"""OpenExo as it ships, from the facts in github.com/naubiomech/OpenExo at 7871826."""

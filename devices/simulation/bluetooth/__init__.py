@@ -1,0 +1,1 @@
+"""Emulated Bluetooth devices, which bleak reaches through its own `backend=` argument."""
