@@ -132,7 +132,11 @@ def resume(
 def new(
     file: Annotated[str, typer.Argument(help="The file to write, or a preset.")] = "protocol.toml",
     preset: Annotated[
-        str | None, typer.Option(help="ankle (the default), hip, hip-knee-ankle, or a file.")
+        str | None,
+        typer.Option(
+            help="ankle (the default), hip, hip-knee-ankle, preference, openexo-ankle, "
+            "openexo-hip, openhip, or a file."
+        ),
     ] = None,
     out: Annotated[Path | None, typer.Option(help="The file to write.")] = None,
     start_from: Annotated[

@@ -23,6 +23,8 @@ class SourceSettings(LinkSettings):
     """The `[metabolics]` table. A driver subclasses it with its own keys."""
 
     gives_readings: ClassVar[bool] = True
+    # The one `[cost] signal` that it can measure, if there is only one.
+    only_signal: ClassVar[str | None] = None
     # It never sends watts, so a session's powers can be verified from its gases.
     gives_only_gases: ClassVar[bool] = False
 

@@ -26,6 +26,7 @@ _ADVICE = "Wet the strap's electrodes, and put it on."
 
 class HeartRateSettings(BluetoothSettings, SourceSettings):
     advert = PROFILE.advert
+    only_signal = "heart_rate"
 
     device: str = Field(min_length=1, description=DEVICE_HINT)
 

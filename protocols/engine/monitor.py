@@ -139,7 +139,8 @@ class Monitor:
         longest_s = self._safety.no_breath_s
         if self._expects_breaths and now_s - self._breath_s > longest_s:
             what = "breath" if self._signal in ("metabolic", "rating") else "reading"
-            return f"No {what} for {longest_s:g} s. Check the mask and the cart."
+            where = "the strap" if self._signal == "heart_rate" else "the mask and the cart"
+            return f"No {what} for {longest_s:g} s. Check {where}."
         if self._expects_breaths and not self._has_breathed:
             return "Waiting for the first breath."
         if self._safety.max_heart_rate_bpm and now_s - self._heart_rate_s > longest_s:

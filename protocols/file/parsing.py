@@ -17,6 +17,7 @@ from optimizers.noise import DEFAULT_NOISE
 from optimizers.registry import default_options
 from optimizers.space import Constraint
 from protocols.file import tables
+from protocols.file.device_rules import controller_problems
 from protocols.file.mistakes import Mistakes, key_in
 from protocols.file.preference_checks import check_preference
 from protocols.file.protocol import OtherSource, Protocol, space_of, strategy_of
@@ -105,7 +106,7 @@ def parse_protocol(
     controller = _link(CONTROLLERS, data, "controller", mistakes, absent[0])
     metabolics = _link(SOURCES, data, "metabolics", mistakes, absent[1])
     if controller and parameters and needs_drivers:
-        for problem in controller.problems({p.name: (p.min, p.max) for p in parameters}):
+        for problem in controller_problems(controller, parameters, rules):
             key = key_in(problem, type(controller).model_fields)
             mistakes.add(f"[controller]: {problem}", "controller", *key)
     is_measured = "preference" not in kinds or not kinds <= _UNMEASURED
@@ -122,6 +123,10 @@ def parse_protocol(
             "cost",
             "signal",
         )
+    only = metabolics and metabolics.only_signal
+    if only and cost and is_measured and cost.signal not in (only, "rating"):
+        text = f'[metabolics] gives only {only}. Set [cost] signal = "{only}"'
+        mistakes.add(f"{text}, or make it a [[source]] beside a cart.", "cost", "signal")
 
     safety, limits = one(tables.Safety, "safety"), many(tables.Limit, "limit")
     profiles = many(tables.TorqueProfile, "torque_profile")

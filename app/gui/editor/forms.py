@@ -9,10 +9,12 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QCheckBox, QFormLayout, QGridLayout, QGroupBox, QLineEdit, QWidget
 
 from app import wording
+from app.gui.editor.device_picker import DevicePicker
 from app.gui.editor.fields import Choice, caption, field, text_of
 from app.gui.editor.hints import HINTS
 from app.gui.widgets import button, column, holding, label, row
 from devices import InputError, SourceSettings
+from devices.bluetooth.transport import BluetoothSettings
 from devices.registry import CONTROLLERS, SOURCES
 from devices.settings import Table
 from optimizers import STRATEGIES
@@ -215,7 +217,11 @@ class Forms:
                 setter = self._setter(*place, key)
                 if (place[0], key) == ("parameter", "name"):
                     setter = partial(self._rename, int(place[1]))
-                widget = field(key, info.annotation, default, values.get(key), setter)
+                widget = (
+                    DevicePicker(model.advert, str(values.get(key, "")), setter)
+                    if key == "device" and issubclass(model, BluetoothSettings)
+                    else field(key, info.annotation, default, values.get(key), setter)
+                )
                 widget.setToolTip(info.description or widget.toolTip())
                 widget.setAccessibleName(caption(key))
                 self._at((*place, key), widget)

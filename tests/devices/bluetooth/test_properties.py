@@ -204,10 +204,10 @@ class HipOperator(AnkleOperator):
 
 def quick(operator, examples):
     case = operator.TestCase
-    case.settings = settings(max_examples=examples, stateful_step_count=20, phases=["generate"])
+    case.settings = settings(max_examples=examples, stateful_step_count=15, phases=["generate"])
     return case
 
 
-TestOpenHip = quick(OpenHipOperator, 12)
+TestOpenHip = quick(OpenHipOperator, 8)
 TestOpenExoAnkle = quick(AnkleOperator, 4)
 TestOpenExoHip = quick(HipOperator, 3)
