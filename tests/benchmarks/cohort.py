@@ -8,6 +8,7 @@ import argparse
 import sys
 from dataclasses import replace
 from time import process_time
+from unittest.mock import patch
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -16,8 +17,13 @@ from optimizers import create, learn_prior
 from optimizers.noise import DEFAULT_NOISE
 from optimizers.space import Space
 from optimizers.study.cohort import COST_RANGE, Traits, gain_won, population, worse_off
+from optimizers.surrogate.guided import level
+from optimizers.surrogate.guided.bowls import Bowls
 from optimizers.surrogate.guided.evidence import Measurement
+from optimizers.surrogate.guided.heights import heights
 from optimizers.surrogate.guided.outlook import GUIDED_YIELD, OTHER_YIELD, outlook
+from optimizers.surrogate.guided.probing import steps
+from optimizers.surrogate.guided.region import Region
 from optimizers.surrogate.guided.shapes import shapes
 
 FIRST_SEED = 10_000  # The defaults were chosen on seeds below 2000.
@@ -40,12 +46,12 @@ def session(name, person, seed, marks, start=None, **options):
         yield optimizer, rows
 
 
-def regrets(name, seeds, marks, traits=NOVICES, **options):
+def regrets(name, seeds, marks, traits=NOVICES):
     """Rows for the start and each mark, with a column for each person."""
     found = []
     for seed in seeds:
         person = population(seed, traits).person(seed)
-        walked = session(name, person, seed, marks, **options)
+        walked = session(name, person, seed, marks)
         found.append([person.regret(person.generic), *(person.regret(o.best) for o, _ in walked)])
     return np.array(found).T
 
@@ -57,15 +63,14 @@ def won(start, end):
 
 
 def gains(seeds):
-    arms = [(name, {}) for name in ("guided", "as-cma", "ar-cma")] + [("guided", {"edition": 1})]
-    for name, options in arms:
-        start, *ends = regrets(name, seeds, (30, 60, 120), **options)
-        trained = regrets(name, seeds, [60], Traits(novice=False), **options)
+    for name in "guided", "as-cma", "ar-cma":
+        start, *ends = regrets(name, seeds, (30, 60, 120))
+        trained = regrets(name, seeds, [60], Traits(novice=False))
         print(
-            f"{name} {options}: novices {', '.join(won(start, end) for end in ends)}; worse off "
+            f"{name}: novices {', '.join(won(start, end) for end in ends)}; worse off "
             f"{worse_off(start, ends[1]):.0%}; trained {won(*trained)}"
         )
-        if (name, options) == arms[0]:
+        if name == "guided":
             yield "45% at 30 min", gain_won(start, ends[0]) >= 0.45
             yield "60% at 60 min", gain_won(start, ends[1]) >= 0.6
             yield "12% worse off", worse_off(start, ends[1]) <= 0.12
@@ -220,8 +225,58 @@ def dry_runs(seeds):
             yield f"dry runs with {estimator}", gain_won(start, end) >= 0.55
 
 
+def breaths(seeds):
+    """An hour of random probes, fitted through a cost for each condition, or straight to breaths.
+
+    The response is linear in the conditions' costs, so their least-squares estimates with the whole
+    covariance hold all that the breaths do. Both ways take tau for 42 s.
+    """
+    for seconds in 40, 60, 120, 180:
+        found, count = [], 3600 // seconds
+        for seed in seeds:
+            person, rng = population(seed).person(seed), np.random.default_rng([seed, 6])
+            start, region = person.generic, Region(person.space)
+            points = region.feasible(start + steps(region, count, rng))
+            starts_s, time_s = seconds * np.arange(count), np.arange(1.25, 3600, 2.5)
+            costs = [
+                person.cost(x) + person.level(t) for x, t in zip(points, starts_s, strict=True)
+            ]
+
+            def design(tau_s, since_s=time_s[:, None] - starts_s):
+                risen = -np.expm1(-np.maximum(since_s, 0) / tau_s)
+                risen[:, 0] = 1
+                return -np.diff(risen, append=0)
+
+            values = design(person.tau_s) @ (costs * rng.normal(1, person.floor, count))
+            values *= rng.normal(1, 0.2, len(values))
+            inverse = np.linalg.inv(design(42).T @ design(42))
+            fitted, errors = inverse @ design(42).T @ values, (0.2 * values.mean()) ** 2 * inverse
+            told = [
+                Measurement(0, x.tolist(), cost, sd, seconds, t + seconds)
+                for x, cost, sd, t in zip(
+                    points, fitted, errors.diagonal() ** 0.5, starts_s, strict=True
+                )
+            ]
+            data, row = heights(told, DEFAULT_NOISE), [person.regret(start)]
+            whole = level.covariance(data.minutes, data.minutes) + errors / data.unit**2
+            apart = Bowls(data, shapes(start), start, 4)
+            with patch.object(level, "covariance", return_value=whole):
+                together = Bowls(
+                    replace(data, variance=np.full(count, 0.03**2)), shapes(start), start, 4
+                )
+            found.append(
+                row
+                + [person.regret(region.nearest(b.optimum, b.curvature)) for b in (apart, together)]
+            )
+        start, apart, together = np.array(found).T
+        print(f"{seconds} s: by condition {won(start, apart)}, by breath {won(start, together)}")
+    return []
+
+
 def main():
-    parts = {f.__name__: f for f in (gains, varied, priors, advice, skips, speed, dry_runs)}
+    parts = {
+        f.__name__: f for f in (gains, varied, priors, advice, skips, speed, dry_runs, breaths)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="+", choices=parts)
     parser.add_argument("--people", type=int, default=300)
