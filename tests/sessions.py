@@ -27,7 +27,9 @@ from protocols.session.visits import first_visit
 ROOT = Path(__file__).resolve().parents[1]
 EXOLOOP = [sys.executable, "-m", "app"]
 _ANKLE = (ROOT / "protocols/presets/ankle.toml").read_text(encoding="utf-8")
-OPTIMIZATION_ONLY = _ANKLE[: _ANKLE.index("[[phase]]")]
+OPTIMIZATION_ONLY = edited(
+    _ANKLE[: _ANKLE.index("[[phase]]")], {("optimizer", "whole_generations"): None}
+)
 
 
 def text_of(extra="", **tables):

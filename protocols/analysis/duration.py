@@ -88,7 +88,13 @@ def _budget_left_s(protocol: Protocol, spent_s: float, done: float, generation_s
         return 0.0
     minutes, generations = protocol.optimizer.budget
     by_count = ((generations or math.inf) - done) * generation_s
-    return max(0.0, min(60 * (minutes or math.inf) - spent_s, by_count))
+    by_time = max(0.0, 60 * (minutes or math.inf) - spent_s)
+    if minutes and protocol.finishes_generations:
+        by_time = (math.ceil(done + by_time / generation_s - 1e-6) - done) * generation_s
+        if not spent_s and "sample_s" not in (protocol.optimizer.model_extra or {}):
+            # Adaptive times lengthen, and the last generation is about twice the usual one.
+            by_time = 60 * minutes + generation_s
+    return max(0.0, min(by_time, by_count))
 
 
 def _optimization_left(record: Record) -> tuple[float, int]:

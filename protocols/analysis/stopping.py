@@ -107,12 +107,6 @@ class Movement:
     def settled(self) -> bool:
         return self.share < SETTLED_SHARE
 
-    def __str__(self) -> str:
-        moved = f"The recommendation moved {self.share:.0%} of the range in {self.minutes:.0f} min"
-        if self.settled:
-            return f"{moved}. It has settled: you could finish the optimization."
-        return f"{moved}, mostly in {self.most}. It is still moving."
-
 
 def movement(record: Record) -> Movement | None:
     """The farthest that the recommendation has lately been from where it is; None if too early."""

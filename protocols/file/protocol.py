@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from devices import ControllerSettings, SourceSettings
-from optimizers import NoiseCurve, Strategy, create, create_preference
+from optimizers import STRATEGIES, NoiseCurve, Strategy, create, create_preference
 from optimizers.preference.search import PreferenceSearch
 from optimizers.space import Constraint, Space
 from optimizers.strategy import EDITION
@@ -106,6 +106,14 @@ class Protocol:
             rounded = round(value, 5 - math.floor(math.log10(p.max - p.min)))
             short.append(rounded if p.min <= rounded <= p.max and not p.resolution else value)
         return exact if self.space.broken_constraints(np.array(short)) else tuple(short)
+
+    @property
+    def finishes_generations(self) -> bool:
+        """Whether a generation that the budget ends within is walked to its end."""
+        optimizer = self.optimizer
+        return (
+            optimizer.whole_generations and STRATEGIES[optimizer.strategy].needs_whole_generations
+        )
 
     def create_strategy(self, edition: int = EDITION) -> Strategy:
         parts = self.parameters, self.rules, self.optimizer, self.cost, self.noise

@@ -73,6 +73,7 @@ class Optimizer(Table):
     seed: int = Field(1, ge=0, lt=2**63)
     budget_min: float | None = Field(None, gt=0, le=100_000)
     budget_generations: int | None = Field(None, gt=0)
+    whole_generations: bool = False
     cost_range: list[float] | None = Field(None, min_length=2, max_length=2)
     noise_curve: str | None = None
     noise_time_unit: Literal["s", "min"] | None = None
@@ -156,6 +157,7 @@ class TorqueProfile(Table):
 
 
 class Simulation(Table):
+    participant: Literal["landscape", "novice", "trained"] = "landscape"
     tau_s: float = Field(42.0, gt=0, le=600)
     noise: float = Field(1.0, ge=0, le=3)
     breath_noise: str | None = None

@@ -17,7 +17,7 @@ Place = tuple[str | int, ...]
 _LONGEST_NAME = 200
 _QUOTED = re.compile(r"""^(\s*(\w+)\s*=\s*)"([^"'\n]*\\[^"'\n]*)"(?=\s*(#.*)?$)""", re.MULTILINE)
 _LONE_BACKSLASH = re.compile(r"(?<!\\)\\(\\\\)*(?!\\)")
-_PATH_KEYS = {"path", "file", "folder", "port", "noise_curve", "breath_noise"}
+_PATH_KEYS = {"path", "file", "folder", "port", "noise_curve", "breath_noise", "prior"}
 _WORD_KEYS = {"kind", "strategy", "goal", "estimator", "order"}
 _SPELLINGS = {"minimize": "minimise", "maximize": "maximise", "optimisation": "optimization"}
 _HINTS = [

@@ -126,7 +126,17 @@ def budget_used(record: Record) -> float:
 def is_optimizing(record: Record) -> bool:
     """Whether any optimization is still to come."""
     early = record.ended_early and record.ended_early.budget == record.protocol.optimizer.budget
-    return record.protocol.optimizes and not early and budget_used(record) < 1
+    has_budget = budget_used(record) < 1 or _is_mid_generation(record)
+    return record.protocol.optimizes and not early and has_budget
+
+
+def _is_mid_generation(record: Record) -> bool:
+    """Whether walking has gone into a generation that the protocol asks to finish."""
+    if not record.protocol.finishes_generations:
+        return False
+    done = record.generations[-1].index + 1 if record.generations else 0
+    rows = (row for row in record.conditions if row.kind is Kind.OPTIMIZATION)
+    return any(row.generation >= done and row.status is Status.MEASURED for row in rows)
 
 
 def validation_order(record: Record, phase: ValidationPhase) -> list[tuple[str, Values | None]]:

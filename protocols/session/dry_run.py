@@ -4,6 +4,7 @@ import math
 import threading
 import time
 from collections.abc import Callable, Mapping
+from functools import lru_cache
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from devices.simulation.rig import Rig
 from devices.simulation.wires import LOOPBACK, LoopbackWire, MemoryWire
 from devices.transports import SerialTransport, TcpTransport
 from optimizers.study.choosers import seeded_chooser
+from optimizers.study.cohort import Person, Traits, population
 from optimizers.study.landscapes import LANDSCAPES, Landscape, seeded_bowl
 from protocols.engine.commands import Command, Rating
 from protocols.engine.engine import Engine
@@ -37,8 +39,19 @@ _DRIFT_S = 7200
 _UNADAPTED = 0.15
 
 
+def person_of(protocol: Protocol) -> Person | None:
+    """The seed's member of the simulated cohort, for whom the start is the best generic setting."""
+    kind, space, seed = protocol.simulation.participant, protocol.space, protocol.optimizer.seed
+    if kind == "landscape":
+        return None
+    people = population(seed, Traits(novice=kind == "novice"), space)
+    return people.about(space.to_unit(np.array(protocol.start))).person(seed)
+
+
 def landscape_of(protocol: Protocol) -> Landscape:
-    """The paper's Ankle for its parameters within its bounds; else a seeded bowl."""
+    """A person's; else the paper's Ankle for its parameters and bounds; else a seeded bowl."""
+    if person := person_of(protocol):
+        return person.landscape()
     ankle, space = LANDSCAPES["ankle"], protocol.space
     if protocol.names == _ANKLE and all(
         (space.lower >= ankle.lower) & (space.upper <= ankle.upper)
@@ -61,12 +74,13 @@ def build_rig(
         breathing = recorded_breathing(read_breathing(path), rng)
     else:
         breathing = synthetic_breathing(rng)
+    person = None if landscape or "tau_s" in settings.model_fields_set else person_of(protocol)
     participant = Participant(
-        _response(protocol, landscape or landscape_of(protocol)),
+        _response(protocol, landscape or landscape_of(protocol), start_s),
         breathing,
         rng,
         mass_kg or protocol.participant.mass_kg,
-        settings.tau_s,
+        person.tau_s if person else settings.tau_s,
         settings.noise,
         time_s=start_s,
     )
@@ -75,16 +89,24 @@ def build_rig(
     return Rig(participant, controller, channels, 1 / _TICK_S)
 
 
-def _response(protocol: Protocol, landscape: Landscape) -> Response:
+def _response(protocol: Protocol, landscape: Landscape, start_s: float) -> Response:
     settings, space = protocol.simulation, protocol.space
     signs = np.random.default_rng([protocol.optimizer.seed, 4]).choice([-1, 1], space.dimension)
     drift = settings.drift * space.span * signs
+    rng = np.random.default_rng([protocol.optimizer.seed, 5, round(start_s)])
+
+    @lru_cache(maxsize=1)
+    def lasting_error(setting: tuple[float, ...]) -> float:
+        """Drawn anew each time that the setting changes."""
+        return rng.normal(1, settings.noise * landscape.floor)
 
     def response(values: Mapping[str, float], time_s: float) -> float:
         x = np.array([values[name] for name in protocol.names])
         cost = landscape.cost(x - drift * min(1.0, time_s / _DRIFT_S))
         if settings.adaptation_min:
             cost += _UNADAPTED * math.exp(-time_s / (60 * settings.adaptation_min))
+        if landscape.level:
+            cost = (cost + landscape.level(time_s)) * lasting_error(tuple(x))
         # A signal that is to be maximised peaks where the cost is least.
         return cost if protocol.cost.sign > 0 else 1 / cost
 

@@ -120,6 +120,7 @@ def _differences(record: Record, new: Protocol) -> list[str]:
 
     def method(protocol: Protocol) -> dict[str, Any]:
         free = {"budget_min", "budget_generations", "noise_curve", "noise_time_unit"}
+        free.add("whole_generations")
         return protocol.optimizer.model_dump(exclude=free)
 
     def estimation(protocol: Protocol) -> tuple[object, ...]:

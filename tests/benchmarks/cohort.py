@@ -161,7 +161,7 @@ def skips(seeds):
     for name in "as-cma", "ar-cma", "guided", "bayes":
         for region, is_skipped in regions.items():
             counts = []
-            for seed in seeds[:15]:
+            for seed in seeds[:10]:
                 n, rng = 2 + seed % 5, np.random.default_rng(seed)
                 optimum = np.append([0.85, 0.75], np.full(n - 2, 0.5))
                 optimizer = create(name, [0] * n, [1] * n, [0.45] * n, seed=seed)

@@ -156,6 +156,7 @@ def engine_run(strategy, estimator, landscape, seed, folder):
         ("optimizer", "strategy"): strategy,
         ("optimizer", "seed"): seed,
         ("optimizer", "budget_min"): landscape.run_min,
+        ("optimizer", "whole_generations"): None,
         ("cost", "estimator"): estimator,
         ("simulation", "breath_noise"): folder.resolve().as_posix(),
         # The records hold runs of shallow breaths, and nobody is there to press Resume.

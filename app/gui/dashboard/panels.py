@@ -8,7 +8,7 @@ from app.gui.dashboard.frame import Frame
 from app.gui.theme import px
 from app.gui.widgets import Table, column, label, literal, restyle, row
 from protocols.analysis.preference import preference
-from protocols.analysis.stopping import movement
+from protocols.analysis.stopping import advice
 from protocols.analysis.summary import clock_text
 from protocols.analysis.validation import validate
 from protocols.file.protocol import Protocol
@@ -195,6 +195,6 @@ class ValuesPanel(QFrame):
         else:
             self.result.setText("")
         optimizing = not record.conditions or record.conditions[-1].kind is not Kind.VALIDATION
-        self.advice.setText(str(movement(record) or "") if optimizing else "")
+        self.advice.setText(str(advice(record) or "") if optimizing else "")
         for text in self.result, self.advice:
             text.setVisible(bool(text.text()))

@@ -8,6 +8,8 @@ HINTS = {
     "seed": "The same seed and the same costs give the same candidates.",
     "budget_min": "Minutes of measured optimization. Baselines, rests and validation come on top.",
     "budget_generations": "Stop after this many generations, if that comes first.",
+    "whole_generations": "Finish the generation under way when the minutes are used up.",
+    "participant": "Who walks in a dry run: a deep, still landscape, or a realistic person.",
     "cost_range": "A rough guess at the lowest and the highest cost, such as 2.4; 5.2.",
     "noise_curve": "A file from Calibrate. Empty uses the published curve.",
     "noise_time_unit": "Only for a noise curve whose file does not name its unit.",

@@ -42,7 +42,8 @@ def test_run_applies_its_overrides_and_show_reports_them(tmp_path):
     assert (result.returncode, result.stderr) == (0, "")
     assert "SIMULATED" in result.stdout
     facts = json.loads(exoloop("show", tmp_path / "s.h5", "--json").stdout)
-    assert (facts["strategy"], facts["seed"], facts["measured_min"]) == ("cma", 0, 6)
+    assert (facts["strategy"], facts["seed"], facts["budget_min"]) == ("cma", 0, 6)
+    assert (facts["generations"], facts["measured_min"]) == (1, 16)  # The preset finishes it.
     assert (facts["simulated"], facts["complete"], facts["file"]) == (True, True, "closed")
     assert facts["validation"]["headline"]["label"] == "optimum"
 

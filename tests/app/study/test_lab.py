@@ -15,9 +15,11 @@ from optimizers.study.metrics import Result
 from optimizers.study.runs import Arm
 from protocols import load_protocol, simulate
 from protocols.file.loading import protocol_text
+from protocols.file.parsing import parse_protocol
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 
+ANKLE = protocol_text("ankle").replace('"novice"', '"landscape"')
 HIP = """
 format = 1
 name = "=cmd|calc"
@@ -48,17 +50,25 @@ def group_of(**minutes):
         Runs(Arm(name), [Result(True, 1, 1, m < 600, m, m, [0.1] * 101, [], [], []) for m in times])
         for name, times in minutes.items()
     ]
-    return Group(Lab.of(load_protocol("ankle"), False).landscape(0), arms, range(10))
+    return Group(Lab.of(parse_protocol(ANKLE), False).landscape(0), arms, range(10))
 
 
-def test_a_protocol_gets_an_answer_in_minutes(study, tmp_path):
-    words = "ankle --strategy as-cma --strategy cma --static 0.5,4 --runs 10 --jobs 1"
-    assert study(words).exit_code == 0
+def test_a_protocol_gets_an_answer_in_minutes(study, file, tmp_path):
+    words = "--strategy as-cma --strategy cma --static 0.5,4 --runs 10 --jobs 1"
+    assert study(words, file(ANKLE)).exit_code == 0
     text = (tmp_path / "study/tables.md").read_text(encoding="utf-8")
     runs = np.genfromtxt(tmp_path / "study/runs.csv", delimiter=",", names=True)
     ninth = np.ceil(np.sort(runs["fine_min"][:10])[8])
     assert f"With as-cma, plan for {ninth:.0f} min" in text
     assert "Excess at 72 min" in text and "Ankle landscape" in text
+
+
+def test_a_preset_gets_an_answer_in_gain_won(study, tmp_path):
+    study("ankle --strategy as-cma --strategy cma --runs 10 --jobs 1")
+    text = (tmp_path / "study/tables.md").read_text(encoding="utf-8")
+    curves = np.genfromtxt(tmp_path / "study/curves.csv", delimiter=",", names=True)
+    assert f"120 min won {curves['gain_won'][curves['minute'] == 120].max():.0%}" in text
+    assert "What 72 min of measured walking bring" in text and "simulated cohort" in text
 
 
 def test_by_default_the_protocols_own_strategy_takes_part(study, file, tmp_path):
@@ -75,7 +85,7 @@ def test_an_edited_protocol_is_run_anew_but_not_for_a_comment(study, file):
 
 
 def test_the_minimum_is_the_least_that_the_protocol_allows(file):
-    gentle = file(protocol_text("ankle").replace("max = 1.0", "max = 0.6"))
+    gentle = file(ANKLE.replace("max = 1.0", "max = 0.6"))
     landscape = Lab.of(load_protocol(gentle), False).landscape(0)
     assert landscape.minimum == pytest.approx(4 * ankle(np.array([0.6, 0.55, 0.2, 0.05])))
     assert landscape.minimum > 1.2 * 4 * LANDSCAPES["ankle"].minimum

@@ -117,13 +117,13 @@ def test_a_prompted_rest_lasts_until_the_operator_goes_on_even_with_the_mask_off
     assert [row.kind for row in bench.rows] == ["optimization", "rest", "settling"]
 
 
-def test_the_advice_follows_how_far_the_recommendation_moves():
+def test_the_summary_follows_how_far_the_recommendation_moves():
     record = simulate(protocol_of(optimizer={"strategy": "cma", "budget_min": 48}))
     assert movement(record.until(600)) is None
-    assert "still moving" in str(movement(record))
+    assert not movement(record).settled
     still = record.recommendation
     record.generations = [replace(g, recommendation=still) for g in record.generations]
-    assert "settled" in str(movement(record))
+    assert movement(record).settled
     record.add(Checkpoint(record.time_s, 0, (still[0] - 0.2, *still[1:]), "{}"))
     assert (movement(record).share, movement(record).most) == (pytest.approx(0.1), "peak_torque")
 
