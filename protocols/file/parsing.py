@@ -20,6 +20,7 @@ from protocols.file import tables
 from protocols.file.device_rules import controller_problems
 from protocols.file.mistakes import Mistakes, key_in
 from protocols.file.preference_checks import check_preference
+from protocols.file.priors import with_prior
 from protocols.file.protocol import OtherSource, Protocol, space_of, strategy_of
 from protocols.file.ramp import gentlest_start
 from protocols.file.rules import parse_rule
@@ -98,6 +99,7 @@ def parse_protocol(
     noise = stored or _noise(optimizer, folder, mistakes)
     if optimizer and _check_optimizer(optimizer, kinds, mistakes) and cost and feasible:
         try:
+            text = with_prior(text, optimizer, names, folder)
             strategy_of(parameters, rules, optimizer, cost, noise)
         except (ValueError, TypeError) as error:
             keys = [*tables.Optimizer.model_fields, *(optimizer.model_extra or {})]
@@ -254,6 +256,8 @@ def _check_optimizer(optimizer: tables.Optimizer, kinds: set[str], mistakes: Mis
     for key in unknown:
         if key == "sample_s":
             mistakes.add(f'[optimizer]: "{name}" chooses its own sample times. Remove sample_s.')
+        elif key == "prior":
+            mistakes.add('[optimizer]: only strategy "guided" takes a prior.', "optimizer", key)
         else:
             mistakes.unknown("[optimizer]", key, [*own, *options])
     return not unknown

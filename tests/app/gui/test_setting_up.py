@@ -1,3 +1,6 @@
+import json
+
+import numpy as np
 import pytest
 from PySide6.QtCore import QLocale, Qt
 from PySide6.QtTest import QTest
@@ -6,7 +9,7 @@ from typer.testing import CliRunner
 
 from app import wording
 from app.cli import app
-from optimizers import STRATEGIES
+from optimizers import STRATEGIES, learn_prior
 from protocols import simulate
 from protocols.analysis.duration import expected_minutes
 from protocols.analysis.validation import validate
@@ -129,3 +132,16 @@ def test_the_duration_is_a_dry_runs_where_it_cannot_be_read_from_the_protocol(ed
     minutes = simulate(editor.protocol).time_s / 60
     assert expected_minutes(editor.protocol)[1] < 0.9 * minutes
     until(lambda: f"About {minutes:.0f} min" in words(editor))
+
+
+def test_the_editor_takes_a_prior_for_guided(editor, tmp_path):
+    space = editor.protocol.space
+    rows = [(space.to_real(np.full(4, u)), 1 - u / 9, 120) for u in (0.2, 0.4, 0.6)]
+    prior = learn_prior(space.lower, space.upper, [rows])
+    (tmp_path / "prior.json").write_text(json.dumps(prior))
+    strategies = named(editor, "optimizer.strategy")
+    choose(strategies, next(t for t in map(strategies.itemText, range(3)) if "guided" in t))
+    until(lambda: editor.protocol.optimizer.strategy == "guided")
+    QTest.keyClicks(named(editor, "optimizer.prior"), (tmp_path / "prior.json").as_posix())
+    editor.validate()
+    assert editor.protocol.optimizer.prior == prior
