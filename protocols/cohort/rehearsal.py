@@ -15,7 +15,7 @@ import numpy as np
 from devices import InputError
 from devices.simulation.participant import STANDING_W_KG, ZERO_TORQUE_W_KG
 from optimizers.noise import DEFAULT_NOISE
-from optimizers.study.cohort import Person, Traits, population
+from optimizers.study.cohort import Person
 from protocols.analysis.duration import expected_minutes
 from protocols.analysis.validation import validate
 from protocols.cohort.plan import Cohort, PlannedVisit, folded
@@ -32,6 +32,7 @@ from protocols.file.tables import OptimizationPhase, TimedPhase, ValidationPhase
 from protocols.record import Record
 from protocols.record.events import Checkpoint, Condition, Kind, Status
 from protocols.record.schedule import validation_order
+from protocols.session.dry_run import person_of
 from protocols.session.visits import first_visit
 
 # Each simulated person is validated this often, so that a cohort can draw fresh noise.
@@ -65,13 +66,13 @@ class Walker:
 class Rehearsal:
     """Everyone makes every visit of the plan, up to the last that validates."""
 
-    def __init__(self, cohort: Cohort, traits: Traits | None = None) -> None:
+    def __init__(self, cohort: Cohort) -> None:
         cohort = replace(cohort, tables=copy.deepcopy(cohort.tables))
         for row in _validation_rows(common_protocol(cohort), cohort):
             names = [n for n in CONDITIONS if n in row.get("conditions", CONDITIONS[::2])]
             row["conditions"] = list(dict.fromkeys([*names, "optimum"]))
             self.conditions: list[str] = row["conditions"]
-        self.common, self._traits = common_protocol(cohort), traits
+        self.common = common_protocol(cohort)
         start = dict(zip(self.common.names, self.common.start, strict=True))
 
         def protocol(visit: PlannedVisit, place: int = 0) -> Protocol:
@@ -91,14 +92,18 @@ class Rehearsal:
     @property
     def planned_min(self) -> float:
         """The protocol's budget. One in generations is taken at the usual sample time."""
+        if minutes := self.common.optimizer.budget_min:
+            return minutes
         phases = [OptimizationPhase.model_validate({"kind": "optimization"})]
         return expected_minutes(replace(self.common, phases=phases))[0]
 
     def person(self, seed: int) -> Person:
-        """Each has a population of their own, since the device's shape of landscape is unknown."""
-        space = self.common.space
-        people = population(seed, self._traits, space)
-        return people.about(space.to_unit(np.array(self.common.start))).person(seed)
+        """Whom a dry run with this seed has: a novice, unless the protocol says "trained"."""
+        kind = "trained" if self.common.simulation.participant == "trained" else "novice"
+        simulation = self.common.simulation.model_copy(update={"participant": kind})
+        person = person_of(replace(_seeded(self.common, seed), simulation=simulation))
+        assert person
+        return person
 
     def walk(self, person: Person, minutes: float, seed: int) -> Walker:
         """`minutes` is the budget of each optimization."""
@@ -129,19 +134,13 @@ class Rehearsal:
         rng: np.random.Generator,
     ) -> tuple[Values, float]:
         common, end_s = self.common, clock_s + 60 * minutes - 1e-6
-        strategy = replace(
-            common,
-            parameters=[
-                p.model_copy(update={"start": x})
-                for p, x in zip(common.parameters, start, strict=True)
-            ],
-            optimizer=common.optimizer.model_copy(update={"seed": int(rng.integers(2**31))}),
-        ).create_strategy()
-        while clock_s < end_s:
+        strategy = _seeded(common.starting_at(start), int(rng.integers(2**31))).create_strategy()
+        is_within = False
+        while clock_s < end_s or (is_within and common.finishes_generations):
             trial = strategy.ask()
             cost = person.measure(trial.x, clock_s, trial.seconds, rng)
             strategy.tell(trial, ZERO_TORQUE_W_KG * cost)
-            clock_s += trial.seconds
+            clock_s, is_within = clock_s + trial.seconds, strategy.generation == trial.generation
         return common.sendable(strategy.best), clock_s
 
     def validated(self, walker: Walker, place: int, rng: np.random.Generator | None) -> Percents:
@@ -221,6 +220,10 @@ class Rehearsal:
                         sum(mean.high < 0 for mean in means) / cohorts,
                         sum(mean.low <= truth <= mean.high for mean in means) / cohorts,
                     )
+
+
+def _seeded(protocol: Protocol, seed: int) -> Protocol:
+    return replace(protocol, optimizer=protocol.optimizer.model_copy(update={"seed": seed}))
 
 
 def _validation_rows(common: Protocol, cohort: Cohort) -> list[dict[str, list[str]]]:

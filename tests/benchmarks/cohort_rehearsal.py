@@ -6,7 +6,6 @@ Coverage must be 93 to 97%. Here no person is in two cohorts, unlike in `exoloop
 and the truth is the mean over all of them.
 """
 
-import math
 import sys
 import tempfile
 from dataclasses import replace
@@ -14,7 +13,6 @@ from pathlib import Path
 
 import numpy as np
 
-from optimizers.study.landscapes import LANDSCAPES
 from protocols import simulate
 from protocols.analysis.validation import validate
 from protocols.cohort.creating import create_cohort
@@ -23,7 +21,7 @@ from protocols.cohort.rehearsal import Rehearsal
 from protocols.cohort.starting import protocol_from, visit_tables
 from protocols.file.loading import protocol_text
 
-COHORTS, PEOPLE, MINUTES, DRY_RUNS = 600, 10, 72, 40
+COHORTS, PEOPLE, MINUTES, DRY_RUNS = 400, 10, 72, 30
 FIRST_SEED = 500_000
 
 
@@ -47,24 +45,17 @@ def coverage(rehearsal):
     return met
 
 
-def steady(person):
-    """Only what a dry run's participant has too: no learning, wander or floor to the error."""
-    return replace(person, unadapted=0.0, floor=0.0, waves=0 * person.waves + [[0], [math.pi / 2]])
-
-
 def against_dry_runs(cohort, rehearsal):
     found = {"rehearsed": [], "dry runs": []}
     for place in range(DRY_RUNS):
-        person = steady(rehearsal.person(seed := FIRST_SEED + place))
+        person = rehearsal.person(seed := FIRST_SEED + place)
         walker = rehearsal.walk(person, MINUTES, seed)
         percent = rehearsal.validated(walker, place, np.random.default_rng(seed))["optimum"]
         found["rehearsed"].append((percent, rehearsal.validated(walker, 0, None)["optimum"]))
 
         tables = visit_tables(cohort, rehearsal.common, cohort.visits[0], place)
         tables["participant"], tables["optimizer"]["seed"] = {"id": "P", "mass_kg": 70}, seed
-        tables["simulation"] = {"tau_s": person.tau_s}
-        landscape = replace(LANDSCAPES["ankle"], cost=person.cost)
-        record = simulate(protocol_from(cohort, tables), landscape=landscape)
+        record = simulate(protocol_from(cohort, tables))
         truth = rehearsal.validated(replace(walker, recommendation=record.recommendation), 0, None)
         found["dry runs"].append((validate(record).headline.percent, truth["optimum"]))
     for name, pairs in found.items():

@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 from app.cli import app
 from protocols import InputError, read_session
 from tests.cohorts import cohort_in, rewrite
-from tests.sessions import ROOT, emulator, exoloop, text_of
+from tests.sessions import emulator, text_of
 
 HOSTILE = '=cmd|"<script>alert(1)</script>'
 
@@ -45,13 +45,13 @@ def test_the_terminal_runs_the_next_visit_and_the_headline_is_the_mean_of_shows(
     assert f"{mean:+.1f}%" in run("cohort", "summary", study / "*.h5")
 
 
-def test_what_cannot_be_pooled_is_shown_apart_with_status_2(study):
+def test_what_cannot_be_pooled_is_shown_apart_and_refused(study):
     run("cohort", "next", study, "P03", "--mass-kg", 70, "--headless")  # With no standing cost.
-    done = exoloop("cohort", "summary", study, "--json", cwd=ROOT)
+    done = CliRunner().invoke(app, ["cohort", "summary", str(study), "--json"])
     facts = json.loads(done.stdout)
-    assert (done.returncode, facts["headline"]) == (2, None)
+    assert (type(done.exception), facts["headline"]) == (InputError, None)
     assert [(g["net"], g["headline"]["n"]) for g in facts["groups"]] == [(True, 2), (False, 1)]
-    assert "net or gross" in done.stderr
+    assert "net or gross" in str(done.exception)
 
 
 def test_a_new_cohort_never_replaces_one(tmp_path):
