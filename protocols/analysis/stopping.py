@@ -92,7 +92,7 @@ def _advise(record: Record) -> Advice | None:
         best,
         GUIDED_YIELD if protocol.optimizer.strategy == "guided" else OTHER_YIELD,
     )
-    return found and Advice(*found.gain, found.more, found.adapting)
+    return Advice(*found.gain, found.more, found.adapting) if found else None
 
 
 @dataclass(frozen=True)

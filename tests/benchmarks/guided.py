@@ -1,4 +1,4 @@
-"""`guided` against `as-cma`: the figures of docs/guided.md.
+"""`guided` against `as-cma` on deep landscapes. cohort.py has the shallow ones.
 
 Run by hand: python tests/benchmarks/guided.py PART... [--walking FOLDER] [--cache FILE]
 All parts take about 90 minutes of one core. The exit status is 1 if a target is missed.
@@ -16,7 +16,6 @@ from unittest.mock import patch
 
 import guided_sessions as sessions
 import numpy as np
-from guided_ablations import ABLATIONS
 from joint_noise import records
 from threadpoolctl import threadpool_limits
 
@@ -27,7 +26,7 @@ from optimizers.study.landscapes import LANDSCAPES
 from optimizers.study.metrics import measure
 from optimizers.study.runs import Arm, run
 
-FIRST_SEED = 1000  # The defaults were chosen on seeds below 100.
+FIRST_SEED = 1000  # The defaults were chosen on seeds below 300.
 FLOOR = 0.03
 PAPER = {"ankle": 0.29, "rosenbrock": 1.0, "levy": 1.0, "sphere": 0.5}
 WIDE = "well", "trough"
@@ -64,9 +63,9 @@ class Bench:
 
         return self.each(label, work, *where, **limits)
 
-    def study(self, strategy, name, minutes=None, most=None, variant=""):
+    def study(self, strategy, name, minutes=None, most=None):
         trace_of = partial(run, Arm(strategy), floor=0.0 if name in LANDSCAPES else FLOOR)
-        return self.converge(strategy + variant, trace_of, name, minutes, most=most)
+        return self.converge(strategy, trace_of, name, minutes, most=most)
 
     def require(self, target, met):
         if not met:
@@ -115,14 +114,14 @@ def share(ours, theirs):
 
 
 def paper(bench):
-    results = bench.group(PAPER, None, 0.5)
+    results = bench.group(PAPER, None, 0.22)
     for name, ours in results.items():
         bench.require(f"{name}: 98% converge", ours[1].mean() >= 0.98)
     bench.require("a Sphere run in 15 s", results["sphere"][3].max() < 15)
 
 
 def families(bench):
-    bench.group(dict.fromkeys(FAMILIES, 1.0), 800, 0.6)
+    bench.group(dict.fromkeys(FAMILIES, 1.0), 800, 0.32)
 
 
 def decoy(bench):
@@ -192,20 +191,9 @@ def intervals(bench):
         )
 
 
-def ablations(bench):
-    places = ("rosenbrock", 600), ("levy", 300), ("sphere", 400), ("cone", 500)
-    work = partial(sessions.drifting, "guided", floor=FLOOR)
-    for variant, applied in ABLATIONS.items():
-        with applied():
-            found = [bench.study("guided", *place, 20, variant)[0] for place in places]
-            found.append(100 * (bench.each(variant, work, "bend", 240, 20) / 0.7 - 1))
-        cells = [f"{v.mean():.1f} ± {v.std(ddof=1) / len(v) ** 0.5:.1f}" for v in found]
-        print(f"{variant}: minutes {', '.join(cells[:-1])}; drifting {cells[-1]}%", flush=True)
-
-
 def main():
     targets = paper, families, breaths, engine, drift
-    others = decoy, wide, comfort, early, intervals, ablations
+    others = decoy, wide, comfort, early, intervals
     parts = {part.__name__: part for part in targets + others}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="+", choices=parts)
