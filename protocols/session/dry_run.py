@@ -127,6 +127,7 @@ class DryRun:
     def __init__(self, protocol: Protocol, rig: Rig, speed: float, automatic: bool) -> None:
         self.rig, self.speed = rig, speed
         self._protocol, self._automatic = protocol, automatic
+        self.answers = True  # Whether the simulated participant compares, and rates comfort.
         self._now_s, self._due_at = rig.participant.time_s, time.perf_counter()
         serial, cart = "the simulated serial port", "the simulated cart"
         if math.isinf(speed):
@@ -157,9 +158,9 @@ class DryRun:
 
     def next(self, engine: Engine, wake: threading.Event) -> float:
         state = engine.state
-        if self._automatic and engine.sequencer.awaits_comfort:
+        if self.answers and engine.sequencer.awaits_comfort:
             engine.send(self._comfort(engine.record.conditions[-1].parameters))
-        elif self._automatic and state is State.ASKING:
+        elif self.answers and state is State.ASKING:
             engine.send(self.answer(engine.record))
         elif self._automatic and state in (State.SETTING, State.RATING):
             engine.send(Command.GO if state is State.SETTING else self._rating())

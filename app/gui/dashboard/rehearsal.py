@@ -4,6 +4,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QCheckBox, QComboBox, QWidget
 
 from app.gui.widgets import row
+from protocols.file.protocol import Protocol
 from protocols.session.dry_run import DryRun
 
 _SPEEDS = (1.0, 10.0, 60.0, 300.0, 1000.0)
@@ -20,7 +21,7 @@ class SpeedBox(QComboBox):
 
 
 class RehearsalBar(QWidget):
-    def __init__(self, dry_run: DryRun) -> None:
+    def __init__(self, dry_run: DryRun, protocol: Protocol) -> None:
         super().__init__()
         self.speed = SpeedBox(dry_run.speed)
         self.cable, self.leak = QCheckBox("Pull cable"), QCheckBox("Leak mask")
@@ -29,6 +30,12 @@ class RehearsalBar(QWidget):
         )
         self.cable.toggled.connect(lambda on: setattr(dry_run.cable, "pulled", on))
         self.leak.toggled.connect(lambda on: setattr(dry_run.rig.participant, "mask_leaks", on))
-        layout = row(self.cable, self.leak, self.speed)
+        self.answers = QCheckBox("Simulated answers")
+        self.answers.setToolTip("Untick it to answer for the participant yourself.")
+        self.answers.setChecked(dry_run.answers)
+        self.answers.toggled.connect(lambda on: setattr(dry_run, "answers", on))
+        layout = row(self.answers, self.cable, self.leak, self.speed)
         layout.setContentsMargins(0, 0, 0, 2)
         self.setLayout(layout)
+        self.answers.setVisible(bool(protocol.preference or protocol.comfort.ask))
+        self.leak.setVisible(not protocol.needs_no_source)

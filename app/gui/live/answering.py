@@ -24,7 +24,7 @@ KEYS: dict[int, Answer] = {
 _NOT_TYPED = (Qt.Key.Key_PageUp, Qt.Key.Key_PageDown)
 _BUTTONS = {
     Answer.A: ("A", "Left arrow, or Page Up"),
-    Answer.SAME: ("Same", "Full stop"),
+    Answer.SAME: ("Same", "The dot key"),
     Answer.B: ("B", "Right arrow, or Page Down"),
     Answer.AGAIN_A: ("Feel A again", "1"),
     Answer.AGAIN_B: ("Feel B again", "2"),

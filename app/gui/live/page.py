@@ -107,7 +107,9 @@ class LivePage(QWidget):
         # Space or Enter, meant for a note, must never press a button that starts torque.
         for each in self.stop, self.silence, *self.buttons.values():
             each.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-        self.rehearsal = RehearsalBar(session.dry_run) if session.dry_run else None
+        self.rehearsal = (
+            RehearsalBar(session.dry_run, self.record.protocol) if session.dry_run else None
+        )
         if self.rehearsal:
             self.dashboard.tabs.setCornerWidget(self.rehearsal)
         self._state, self._sounded_at, self._notice_until = self.record.state.state, 0.0, 0.0

@@ -45,7 +45,7 @@ class ParticipantScreen(QWidget):
         restyle(self.notice, "tone", "waiting" if self.notice.text() else None)
         if now and now.task is Task.CHOOSE:
             self.notice.setText("◀ A          B ▶")
-            self.time.setText("Full stop: they feel the same\n1: feel A again     2: feel B again")
+            self.time.setText("Dot key: they feel the same\n1: feel A again     2: feel B again")
         elif frame and frame.left.visit_s:
             part, visit = minutes_text(frame.left.phase_s), minutes_text(frame.left.visit_s)
             self.time.setText(f"This part: {part} left\nToday: {visit} left")

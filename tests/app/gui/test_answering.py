@@ -37,8 +37,9 @@ def test_a_clicker_answers_and_stops_but_never_starts(window, tmp_path):
         QTest.qWait(300)
         assert live.record.state.state is state and device.values is None
 
+    live.rehearsal.answers.setChecked(False)
     starts_nothing(State.READY)
-    live.setFocus()
+    live.setFocus()  # Tab has moved it.
     press("Alt+G")
     for count, give in enumerate(["1", "PgUp", ".", lambda: click(live, "B")], 1):
         reaches(State.ASKING)
@@ -55,3 +56,6 @@ def test_a_clicker_answers_and_stops_but_never_starts(window, tmp_path):
     press("Esc")
     starts_nothing(State.PAUSED)
     assert len(answers()) == 4
+    live.rehearsal.answers.setChecked(True)
+    click(live, "Resume")
+    until(lambda: len(answers()) > 4)
