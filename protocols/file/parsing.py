@@ -2,56 +2,38 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NoReturn, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
-from pydantic import ConfigDict
 
-from devices import Context, ControllerSettings, InputError, SourceSettings
+from devices import InputError
 from devices.errors import likely, suggest
 from devices.files.noise_curve import read_noise_curve
-from devices.registry import CONTROLLERS, SOURCES, Registry
-from devices.settings import LinkSettings, Table
+from devices.registry import CONTROLLERS, SOURCES
+from devices.settings import Table
 from optimizers import STRATEGIES, NoiseCurve
 from optimizers.noise import DEFAULT_NOISE
 from optimizers.registry import default_options
 from optimizers.space import Constraint
 from protocols.file import tables
 from protocols.file.device_rules import controller_problems
+from protocols.file.drivers import AbsentController, AbsentSource, link_settings, other_sources
 from protocols.file.mistakes import Mistakes, key_in
 from protocols.file.preference_checks import check_preference
 from protocols.file.priors import with_prior
-from protocols.file.protocol import OtherSource, Protocol, space_of, strategy_of
+from protocols.file.protocol import Protocol, space_of, strategy_of
 from protocols.file.ramp import gentlest_start
 from protocols.file.rules import parse_rule
 from protocols.file.text import keep_backslashes, parse_toml
 
 T = TypeVar("T", bound=Table)
-S = TypeVar("S", bound=LinkSettings)
 
 _REQUIRED = ["participant", "parameter", "optimizer", "controller", "metabolics"]
 _LISTS = ["parameter", "constraint", "limit", "torque_profile", "phase", "source"]
 _OPTIONAL = ["cost", "comfort", "safety", "simulation", "markers"]
 KNOWN_KEYS = ["format", "name", *_REQUIRED, *_LISTS[1:], *_OPTIONAL]
 _MOST_ROWS = 200
-_MOST_SOURCES = 8
 _UNMEASURED = {"warm-up", "rest", "preference", "preference-validation"}
-
-
-class _Absent(LinkSettings):
-    """Stands in for a driver that a stored session used, so that it opens without that driver."""
-
-    model_config = ConfigDict(extra="ignore")
-
-    def create(self, context: Context) -> NoReturn:
-        raise InputError(f'The driver "{self.kind}" is not installed, or refuses its settings.')
-
-
-class _AbsentController(_Absent, ControllerSettings): ...
-
-
-class _AbsentSource(_Absent, SourceSettings):
-    model_config = ConfigDict(extra="ignore")
 
 
 def parse_protocol(
@@ -104,9 +86,9 @@ def parse_protocol(
         except (ValueError, TypeError) as error:
             keys = [*tables.Optimizer.model_fields, *(optimizer.model_extra or {})]
             mistakes.add(f"[optimizer]: {error}", "optimizer", *key_in(str(error), keys))
-    absent = (None, None) if needs_drivers else (_AbsentController, _AbsentSource)
-    controller = _link(CONTROLLERS, data, "controller", mistakes, absent[0])
-    metabolics = _link(SOURCES, data, "metabolics", mistakes, absent[1])
+    absent = (None, None) if needs_drivers else (AbsentController, AbsentSource)
+    controller = link_settings(CONTROLLERS, data, "controller", mistakes, absent[0])
+    metabolics = link_settings(SOURCES, data, "metabolics", mistakes, absent[1])
     if controller and parameters and needs_drivers:
         for problem in controller_problems(controller, parameters, rules):
             key = key_in(problem, type(controller).model_fields)
@@ -135,7 +117,10 @@ def parse_protocol(
     _check_profiles(profiles, names, mistakes)
     phases = _phases(data, parameters if feasible else [], rules, mistakes)
     simulation, markers = one(tables.Simulation, "simulation"), one(tables.Markers, "markers")
-    comfort, sources = one(tables.Comfort, "comfort"), _sources(data, mistakes, absent[1])
+    comfort, sources = (
+        one(tables.Comfort, "comfort"),
+        other_sources(_rows(data, "source"), mistakes, absent[1]),
+    )
     mistakes.raise_any()
     assert header and participant and optimizer and controller and metabolics
     assert cost and safety and simulation and markers and comfort
@@ -271,63 +256,6 @@ def _noise(optimizer: tables.Optimizer | None, folder: Path, mistakes: Mistakes)
         except ValueError as error:
             mistakes.add(f"[optimizer] noise_curve: {error}", "optimizer", "noise_curve")
     return DEFAULT_NOISE
-
-
-def _link(
-    registry: Registry[S],
-    data: dict[str, Any],
-    key: str,
-    mistakes: Mistakes,
-    absent: type[S] | None,
-) -> S | None:
-    return _driver(registry, data[key], f"[{key}]", mistakes, absent, key) if key in data else None
-
-
-def _sources(
-    data: dict[str, Any], mistakes: Mistakes, absent: type[SourceSettings] | None
-) -> list[OtherSource]:
-    sources, taken, own = [], {"controller", "metabolics"}, tables.SourceRole.model_fields
-    if len(rows := _rows(data, "source")) > _MOST_SOURCES:
-        mistakes.add(f"has {len(rows)} [[source]] tables; the limit is {_MOST_SOURCES}.", "source")
-    for index, (where, row) in enumerate(rows):
-        ours, its = ({k: v for k, v in row.items() if (k in own) is mine} for mine in (True, False))
-        role = mistakes.table(tables.SourceRole, ours, where, "source", index)
-        settings = _driver(SOURCES, its, where, mistakes, absent, "source", index)
-        if role and role.name.lower() in taken:
-            mistakes.add(f"{where}: another link has that name.", "source", index, "name")
-        elif settings and not settings.gives_readings:
-            mistakes.add(f"{where} measures nothing. Remove it.", "source", index, "kind")
-        elif role and settings:
-            taken.add(role.name.lower())
-            sources.append(OtherSource(role.name, role.optional, settings))
-    return sources
-
-
-def _driver(
-    registry: Registry[S],
-    table: Any,
-    where: str,
-    mistakes: Mistakes,
-    absent: type[S] | None,
-    *place: str | int,
-) -> S | None:
-    if not isinstance(table, dict) or not isinstance(table.get("kind"), str):
-        mistakes.add(
-            f'{where} needs a "kind" in quotes: one of {", ".join(registry.kinds())}.',
-            *place,
-            "kind",
-        )
-        return None
-    try:
-        settings = registry.settings(table["kind"])
-    except InputError as error:
-        if absent is None:
-            mistakes.add(f"{where}: {error}", *place, "kind")
-            return None
-        settings = absent
-    if absent is not None and Mistakes("").table(settings, table, where) is None:
-        settings = absent
-    return mistakes.table(settings, table, where, *place)
 
 
 def _phases(
