@@ -4,6 +4,7 @@ from hypothesis import strategies as st
 
 from app.wording import state_message
 from devices.controllers.openexo import wire
+from devices.controllers.openexo.commands import Commands
 from devices.controllers.openexo.joints import ANKLE
 from devices.simulation.bluetooth.openexo import UNDEFINED_NM, EmulatedOpenExo
 from protocols.engine.commands import Command
@@ -216,3 +217,22 @@ def test_other_firmware_is_refused_by_name_and_only_told_to_stop(options, cause)
         bench.run(8)
         assert cause in bench.record.links["controller"].detail
         assert {letter for letter, _ in bench.exo.heard} == {"w"}
+
+
+def test_a_stop_cancels_the_rest_of_a_setting(bench):
+    bench.until(State.READY)
+    bench.do(Command.GO)
+    bench.until(lambda: bench.exo.controllers[LEFT] == 4)
+    bench.run(0.125)
+    bench.exo.advance(bench.now_s)
+    since = len(bench.exo.heard)
+    bench.do(Command.STOP)
+    bench.run(4)
+    assert {(letter, v[1:2]) for letter, v in bench.exo.heard[since:]} == {("w", ()), ("f", (2,))}
+
+
+def test_the_driver_itself_objects_to_a_mixture_that_the_firmware_cannot_draw():
+    commands = Commands(ANKLE, {"rise_time": 30}, 1, None)
+    commands.change_to({"peak_torque": 5, "peak_time": 70, "fall_time": 25})
+    assert commands.objection({"fall_time": 10, "peak_time": 85, "peak_torque": 5}) is None
+    assert "toe-off" in commands.objection({"peak_time": 85, "fall_time": 10, "peak_torque": 5})
