@@ -24,6 +24,7 @@ def preset(name, extra="", **tables):
     """It only optimizes, and names the emulator."""
     text = protocol_text(name).replace("EXOBLE_000000", "EXOBLE_000002")
     changes = {(t, key): value for t, values in tables.items() for key, value in values.items()}
+    changes["optimizer", "whole_generations"] = None
     changes.setdefault(("optimizer", "whole_generations"), None)  # The budgets here are exact.
     return parse_protocol(edited(text[: text.index("[[phase]]")], changes) + "\n" + extra)
 
