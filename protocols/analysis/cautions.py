@@ -17,10 +17,15 @@ def cautions(protocol: Protocol, earlier_kg: float | None = None) -> list[str]:
     found, mass_kg = [], protocol.participant.mass_kg
     if SIMULATED_START in protocol.text:
         found.append(SIMULATED_START[2:-1])
-    if "(example)" in protocol.name or any(_has_limits_of(protocol, name) for name in presets()):
+    if any(_has_limits_of(protocol, name) for name in presets()):
         found.append(
             "The limits are those of an example. Before anyone wears the device, set each "
             "parameter's limits for your hardware and participant."
+        )
+    elif "(example)" in protocol.name:
+        found.append(
+            "The protocol is still named as an example. Once every limit suits your hardware and "
+            'participant, take "(example)" out of its name.'
         )
     if mass_kg >= _QUERIED_KG or (earlier_kg and mass_kg > 2 * earlier_kg):
         found.append(

@@ -24,6 +24,11 @@ def test_the_warning_of_example_limits_survives_a_rename(preset):
     assert "example" in caution
 
 
+def test_with_its_own_limits_an_example_says_how_to_clear_the_warning():
+    (caution,) = cautions(parse_protocol(text_of(peak_torque={"max": 0.8})))
+    assert 'take "(example)" out of its name' in caution
+
+
 def test_a_labs_own_limits_and_a_likely_mass_pass():
     assert cautions(own(95), earlier_kg=90) == []
 
