@@ -99,7 +99,8 @@ def apply_theme(dark: bool | None = None) -> None:
     }.items():
         for each in roles:
             palette.setColor(each, QColor(colours[name]))
-    palette.setColor(QPalette.ColorGroup.Disabled, role.Text, QColor(GREY))
+    for each in role.Text, role.WindowText, role.ButtonText:
+        palette.setColor(QPalette.ColorGroup.Disabled, each, QColor(GREY))
     palette.setColor(role.Highlight, QColor("#1c66b3"))
     palette.setColor(role.HighlightedText, QColor("white"))
     application.setStyleSheet("")  # Or widgets keep the colours that the old sheet resolved.

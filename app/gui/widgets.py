@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import Any, TypeVar
 
 from PySide6.QtCore import QAbstractTableModel, Qt
-from PySide6.QtGui import QShortcut
+from PySide6.QtGui import QResizeEvent, QShortcut
 from PySide6.QtWidgets import (
     QBoxLayout,
     QHBoxLayout,
@@ -171,6 +171,7 @@ class Table(QTableView):
     def __init__(self, headings: Sequence[str], widths: Sequence[int]) -> None:
         super().__init__()
         self._cells = _Cells(headings, self)
+        self._follows = False
         self.setModel(self._cells)
         self.setSelectionBehavior(QTableView.SelectionBehavior.SelectRows)
         self.setSelectionMode(QTableView.SelectionMode.SingleSelection)
@@ -191,7 +192,7 @@ class Table(QTableView):
     def fill(self, count: int, cells: Callable[[int], Sequence[str]], follow: bool = False) -> None:
         """With `follow`, a table that shows its end goes on showing it."""
         model, bar, top = self._cells, self.verticalScrollBar(), self.rootIndex()
-        at_end, was = bar.value() >= bar.maximum(), model.count
+        at_end, was, self._follows = bar.value() >= bar.maximum(), model.count, follow
         if count > was:
             model.beginInsertRows(top, was, count - 1)
         elif count < was:
@@ -204,6 +205,13 @@ class Table(QTableView):
         if follow and at_end:
             self.scrollToBottom()
         self.viewport().update()
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        bar = self.verticalScrollBar()
+        at_end = bar.value() >= bar.maximum()
+        super().resizeEvent(event)
+        if self._follows and at_end:
+            self.scrollToBottom()
 
     def fill_rows(self, rows: Sequence[Sequence[str]], follow: bool = False) -> None:
         self.fill(len(rows), rows.__getitem__, follow)

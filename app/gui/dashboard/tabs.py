@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from PySide6.QtCore import QModelIndex
 from PySide6.QtWidgets import QGridLayout, QLabel, QScrollArea, QSizePolicy, QWidget
 
 from app import wording
@@ -21,13 +22,23 @@ from app.gui.dashboard.live_plots import (
     numbers,
 )
 from app.gui.dashboard.plot import Plot, key_markup
-from app.gui.widgets import Table, column, holding, row
+from app.gui.widgets import Table, column, holding, label, row
 from protocols.analysis.baselines import Baselines
 from protocols.analysis.blinding import concealed
 from protocols.analysis.summary import clock_text
+from protocols.engine.commands import Command
 from protocols.file.protocol import Protocol
 from protocols.file.torque import drawable_profiles
-from protocols.record.events import Entry, Kind, LinkChanged, Remark, Samples, Status, Visit
+from protocols.record.events import (
+    Entry,
+    Kind,
+    LinkChanged,
+    Remark,
+    RemarkKind,
+    Samples,
+    Status,
+    Visit,
+)
 from protocols.storage.columns import describe, kind_of
 from protocols.storage.telemetry import block_of, joined
 
@@ -182,7 +193,9 @@ class LogTab(Tab):
     def __init__(self) -> None:
         super().__init__()
         self.table = Table(["Time", "Kind", "Text"], [80, 100, 0])
-        self.setLayout(column(self.table))
+        self._whole = label("Click a line to read all of it.", wrap=True)
+        self.table.selectionModel().currentRowChanged.connect(self._show_whole)
+        self.setLayout(column((self.table, 1), self._whole))
         self._kept: list[Entry] = []
         self._seen = 0
 
@@ -200,9 +213,19 @@ class LogTab(Tab):
         self._seen = len(entries)
         self.table.fill(
             len(kept),
-            lambda i: (clock_text(kept[i].time_s), kind_of(kept[i]), str(describe(kept[i], names))),
+            lambda i: (clock_text(kept[i].time_s), kind_of(kept[i]), _log_text(kept[i], names)),
             follow=True,
         )
+
+    def _show_whole(self, index: QModelIndex) -> None:
+        self._whole.setText(index.siblingAtColumn(2).data() or "")
+
+
+def _log_text(entry: Entry, names: Sequence[str]) -> str:
+    """No button is called "go"."""
+    if entry == Remark(entry.time_s, RemarkKind.OPERATOR, Command.GO):
+        return "start or resume"
+    return str(describe(entry, names))
 
 
 class TelemetryTab(Tab):

@@ -153,6 +153,8 @@ class LivePage(QWidget):
             guarded = time.monotonic() < self._guarded_until.get(command, 0.0)
             each.setEnabled(state in ACCEPTED[command] and not guarded)
         self.offer.redo.setEnabled(state in ACCEPTED[Command.REDO])
+        if state is State.FAULT:  # The condition is void already, and the alarm says what to do.
+            self.offer.hide()
         current = record.under_way or (coming_step(record) if self._has_clicker else None)
         self.answers.follow(state, bool(current and current.kind.is_compared and not is_over))
         if not (is_optimizing(record) or is_searching(record)):

@@ -6,6 +6,8 @@ from PySide6.QtWidgets import QAbstractButton, QApplication
 
 from app.gui import dialogs
 from app.gui.dashboard.plot import Plot
+from app.gui.dashboard.tabs import LogTab
+from protocols.engine.commands import Alarm, Note
 from protocols.engine.monitor import FALL
 from protocols.record.events import Remark, RemarkKind, State
 from protocols.session.launch import start_session
@@ -65,6 +67,30 @@ def test_a_sudden_fall_offers_redo_until_the_operator_acts(live):
     click(live, "Redo this condition")
     until(lambda: "redo" in texts(live.record, "operator"))
     assert FALL not in words(live)
+
+
+def test_an_alarm_withdraws_the_offer_to_redo(live):
+    live._events.put(Remark(live.record.time_s, RemarkKind.WARNING, f"{FALL} by 30%."))
+    until(lambda: FALL in words(live))
+    live.session.send(Alarm("The mask is off."))
+    shows(live, "FAULT")
+    assert FALL not in words(live)
+
+
+def test_the_log_keeps_its_last_line_in_view_and_shows_a_long_one_whole(live):
+    log = live.findChild(LogTab)
+    live.dashboard.tabs.setCurrentWidget(log)
+    notes = [f"Note {number}: {'the strap slips; ' * 20}so on." for number in range(40)]
+    for note in notes:
+        live.session.send(Note(note))
+    until(lambda: notes[-1] in [row[2] for row in log.table.rows()])
+    assert "start or resume" in [row[2] for row in log.table.rows()]
+    height, bar = log.table.height(), log.table.verticalScrollBar()
+    click(live, "End session…")
+    until(lambda: log.table.height() < height)
+    assert bar.value() == bar.maximum() > 0
+    log.table.selectRow([row[2] for row in log.table.rows()].index(notes[3]))
+    assert notes[3] in words(log)
 
 
 def test_no_key_on_the_participants_screen_starts_torque(window, live):
