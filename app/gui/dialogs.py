@@ -21,6 +21,7 @@ from shiboken6 import isValid
 from app.gui.theme import px
 from app.gui.widgets import button, label, row
 from devices import InputError
+from protocols.storage.recent import recent_folder
 
 SESSIONS = "ExoLoop sessions (*.h5)"
 PROTOCOLS = "Protocols (*.toml)"
@@ -109,12 +110,18 @@ def explaining(parent: QWidget) -> Iterator[None]:
         tell(parent, str(error))
 
 
+def _start(kinds: str) -> str:
+    """Sessions are recorded beside their protocol, unless the operator chooses otherwise."""
+    return str(recent_folder() or "") if kinds in (SESSIONS, PROTOCOLS) else ""
+
+
 def pick_files(parent: QWidget, title: str, kinds: str) -> list[Path]:
-    return [Path(name) for name in QFileDialog.getOpenFileNames(parent, title, "", kinds)[0]]
+    names, _ = QFileDialog.getOpenFileNames(parent, title, _start(kinds), kinds)
+    return [Path(name) for name in names]
 
 
 def pick_file(parent: QWidget, title: str, kinds: str) -> Path | None:
-    name = QFileDialog.getOpenFileName(parent, title, "", kinds)[0]
+    name = QFileDialog.getOpenFileName(parent, title, _start(kinds), kinds)[0]
     return Path(name) if name else None
 
 

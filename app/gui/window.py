@@ -161,7 +161,7 @@ class MainWindow(QMainWindow):
             self.run(resume_session(path, changes, speed=DRY_RUN_SPEED, rehearsal=True))
 
         with dialogs.explaining(self):
-            ResumeDialog(self, read_session(path), resume)
+            ResumeDialog(self, path, read_session(path), resume)
 
     def _toggle_participant(self) -> None:
         self.participant.hide() if self.participant.isVisible() else self.participant.open_beside(

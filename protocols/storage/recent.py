@@ -21,6 +21,7 @@ from protocols.storage.journal import journal_path
 from protocols.storage.reading import read_session
 
 _MOST = 30
+_DRY_RUNS = "dry-runs"
 _PATHS, _FACTS = "recent.json", "recent-facts.json"
 
 
@@ -52,6 +53,12 @@ def recent_sessions() -> list[Path]:
         return [Path(name) for name in _read(_PATHS) or ()]
     except TypeError:
         return []
+
+
+def recent_folder() -> Path | None:
+    """That of the latest session which is still there, other than the window's dry runs."""
+    kept = (path for path in recent_sessions() if path.parent.name != _DRY_RUNS)
+    return next((path.parent for path in kept if _stamp(path)), None)
 
 
 def listing() -> dict[Path, Facts]:
@@ -174,7 +181,7 @@ def was_cut_off(path: Path) -> bool:
 
 def dry_run_path() -> Path:
     """An unused name in the user's own folder."""
-    folder = home() / "dry-runs"
+    folder = home() / _DRY_RUNS
     folder.mkdir(exist_ok=True)
     return unused(folder / f"dry-run-{time.strftime('%Y-%m-%d-%H%M')}.h5")
 

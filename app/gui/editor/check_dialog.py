@@ -4,18 +4,20 @@ import threading
 from pathlib import Path
 from queue import SimpleQueue
 
-from PySide6.QtCore import Qt, QTimer
+from PySide6.QtCore import Qt, QTimer, Signal
 from PySide6.QtWidgets import QApplication, QDialog, QScrollArea, QWidget
 
 from app.gui import dialogs
 from app.gui.theme import px
-from app.gui.widgets import button, column, holding, label, row
+from app.gui.widgets import button, column, holding, label, restyle, row
 from protocols.checkup.rig import Check, run_checks
 from protocols.file.protocol import Protocol
 
 
 class CheckDialog(QDialog):
     """Modal, and it frees the ports as it closes, so that no session can start on top of it."""
+
+    folder_chosen = Signal(object)
 
     def __init__(self, parent: QWidget, protocol: Protocol, folder: Path) -> None:
         super().__init__(parent)
@@ -24,10 +26,11 @@ class CheckDialog(QDialog):
         self.resize(px(860), px(600))
         self._protocol, self._folder = protocol, folder
         self.status, self._list = label(role="heading"), QScrollArea(widgetResizable=True)
-        self._again = button("Check again", self._begin, "primary")
+        self._again = button("Check again", self._begin)
+        self._close = button("Close", self.close)
         self._elsewhere = button("Another output folder…", self._pick_folder)
         tools = row(button("Test the alarm sound", QApplication.beep), self._elsewhere, None)
-        tools.addLayout(row(self._again, button("Close", self.close)))
+        tools.addLayout(row(self._again, self._close))
         self.setLayout(column(self.status, (self._list, 1), tools))
         self._timer = QTimer(self, interval=100)
         self._timer.timeout.connect(self._collect)
@@ -73,10 +76,14 @@ class CheckDialog(QDialog):
         self.status.setText(outcome if is_over else "Checking. No torque is applied.")
         for each in self._again, self._elsewhere:
             each.setEnabled(is_over)
+        next_step = self._again if failures else self._close
+        for each in self._again, self._close:
+            restyle(each, "role", "primary" if is_over and each is next_step else "")
         if is_over:
             self._timer.stop()
 
     def _pick_folder(self) -> None:
         if folder := dialogs.pick_folder(self, "The folder for sessions", self._folder):
             self._folder = folder
+            self.folder_chosen.emit(folder)
             self._begin()

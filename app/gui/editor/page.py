@@ -50,6 +50,7 @@ class EditorPage(QWidget):
         self.path: Path | None = None
         self.protocol: Protocol | None = None
         self._saved = ""
+        self._output: Path | None = None
         self._set_aside: SetAside = {}
         self._widgets: dict[Place, QWidget] = {}
         self._messages: Sequence[str] = ()
@@ -103,7 +104,7 @@ class EditorPage(QWidget):
         with dialogs.explaining(self):
             self.text.setPlainText(keep_backslashes(protocol_text(source)))
             self._saved, self._set_aside = self.text.toPlainText(), {}
-            self.path = source if isinstance(source, Path) else None
+            self.path, self._output = source if isinstance(source, Path) else None, None
             self._build_form()
             self.validate()
 
@@ -261,11 +262,18 @@ class EditorPage(QWidget):
 
     def _check(self, protocol: Protocol) -> None:
         self.duration.halt()  # The check times the links.
-        CheckDialog(self, protocol, protocol.folder.absolute())
+        CheckDialog(self, protocol, self._folder(protocol)).folder_chosen.connect(self._record_in)
+
+    def _record_in(self, folder: Path) -> None:
+        self._output = folder
+
+    def _folder(self, protocol: Protocol) -> Path:
+        """The session is offered the folder that the rig check tried."""
+        return self._output or protocol.folder.absolute()
 
     def _start(self, protocol: Protocol) -> None:
         who = re.sub(r"[^\w-]+", "-", protocol.participant.id)
-        name = unused(protocol.folder.absolute() / f"{who}-{time.strftime('%Y-%m-%d')}.h5")
+        name = unused(self._folder(protocol) / f"{who}-{time.strftime('%Y-%m-%d')}.h5")
         if path := dialogs.pick_new_file(self, "Record the session as", name):
             self.session_wanted.emit(protocol, path)
 

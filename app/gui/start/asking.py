@@ -1,11 +1,13 @@
 """A form that asks for a few facts, as before resuming a session."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QDialog, QFormLayout, QWidget
 
+from app.gui.editor.check_dialog import CheckDialog
 from app.gui.editor.fields import field
 from app.gui.theme import px
 from app.gui.widgets import button, column, label, row
@@ -13,7 +15,7 @@ from app.wording import budget_text
 from devices import InputError
 from protocols.file.protocol import Protocol
 from protocols.record import Record
-from protocols.session.visits import Changes
+from protocols.session.visits import Changes, next_visit
 
 
 class Form(QDialog):
@@ -28,8 +30,8 @@ class Form(QDialog):
         self.problem, self._form, self._act = label(role="bad", wrap=True), QFormLayout(), act
         main = button(title, self._try, "primary")
         main.setDefault(True)
-        buttons = row(None, main, button("Close", self.close))
-        self.setLayout(column(label(about, wrap=True), self._form, self.problem, buttons))
+        self._buttons = row(None, main, button("Close", self.close))
+        self.setLayout(column(label(about, wrap=True), self._form, self.problem, self._buttons))
 
     def _ask(
         self, key: str, text: str, kind: Any, default: Any = None, as_port: bool = False
@@ -51,16 +53,27 @@ class Form(QDialog):
                 self._ask(key, text, str, value, as_port=name == "port" and isinstance(value, str))
 
     def _try(self) -> None:
+        if self._succeeds(self._act):
+            self.close()
+
+    def _succeeds(self, act: Callable[[], object]) -> bool:
+        self.problem.clear()
         try:
-            self._act()
+            act()
         except InputError as error:
             self.problem.setText("\n".join(f"✕ {message}" for message in error.messages))
-        else:
-            self.close()
+            return False
+        return True
 
 
 class ResumeDialog(Form):
-    def __init__(self, parent: QWidget, record: Record, resume: Callable[[Changes], None]) -> None:
+    def __init__(
+        self, parent: QWidget, path: Path, record: Record, resume: Callable[[Changes], None]
+    ) -> None:
+        def check() -> None:
+            _, today = next_visit(record, path, Changes(**self.values))
+            CheckDialog(self, today, path.absolute().parent)
+
         protocol = record.protocol
         about = (
             f"{protocol.name}, {protocol.participant.id}: optimized for {budget_text(record)}. "
@@ -75,4 +88,5 @@ class ResumeDialog(Form):
         self._ask("new_day", "Repeat the baselines (always, after six hours away)", bool, False)
         if not record.simulated:
             self._ask_links(protocol)
+            self._buttons.insertWidget(0, button("Check the rig…", lambda: self._succeeds(check)))
         self.open()

@@ -119,6 +119,19 @@ def test_the_rig_is_checked_and_a_real_session_started_from_the_editor(
         assert window.live.session.path.parent == tmp_path
 
 
+def test_a_session_is_offered_the_folder_that_was_checked(editor, tmp_path, monkeypatch):
+    offered, folder = [], tmp_path / "elsewhere"
+    folder.mkdir()
+    (tmp_path / "p.toml").write_text(text_of())
+    editor.load(tmp_path / "p.toml")
+    monkeypatch.setattr("app.gui.editor.check_dialog.run_checks", lambda *_: ())
+    monkeypatch.setattr(dialogs, "pick_folder", lambda *_: folder)
+    monkeypatch.setattr(dialogs, "pick_new_file", lambda _, title, name: offered.append(name))
+    for text in "Check the rig…", "Another output folder…", "Close", "Start a real session…":
+        click(editor, text)
+    assert [name.parent for name in offered] == [folder]
+
+
 def test_the_start_page_offers_to_recover_a_killed_session(window, tmp_path):
     out = tmp_path / "s.h5"
     with spawn("run", "ankle", "--simulate", "--headless", "--speed", 300, "--out", out) as run:
