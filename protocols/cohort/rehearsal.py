@@ -152,8 +152,9 @@ class Rehearsal:
             frequencies, phases = person.waves
             later = phases + frequencies * rng.uniform(1e5, 1e7)
             person = replace(person, waves=np.array([frequencies, later]))
-        unassisted, own = replace(person, minimum=1.0), person.space.to_real(person.optimum)
-        learning = person.unadapted * math.exp(-clock_s / person.adaptation_s)
+        # As in a dry run, what a novice has yet to learn costs them only when assisted.
+        unassisted = replace(person, minimum=1.0, unadapted=0.0)
+        own = person.space.to_real(person.optimum)
 
         def add(kind: Kind, label: str, phase: int, x: Values | None, cost: float) -> None:
             at = len(record.conditions)
@@ -168,9 +169,11 @@ class Rehearsal:
                 for label, x in validation_order(record, phase):
                     who, at = (person, np.array(x)) if x else (unassisted, own)
                     seconds = 60 * phase.minutes
-                    cost = (
-                        who.measure(at, clock_s, seconds, rng) if rng else who.cost(at) + learning
-                    )
+                    if rng:
+                        cost = who.measure(at, clock_s, seconds, rng)
+                    else:
+                        left = math.exp(-(clock_s + seconds / 2) / who.adaptation_s)
+                        cost = who.cost(at) + who.unadapted * left
                     add(Kind.VALIDATION, label, index, x, ZERO_TORQUE_W_KG * cost)
                     clock_s += seconds
         result = validate(record)

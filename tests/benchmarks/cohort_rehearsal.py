@@ -22,7 +22,7 @@ from protocols.cohort.starting import protocol_from, visit_tables
 from protocols.file.loading import protocol_text
 
 COHORTS, PEOPLE, MINUTES, DRY_RUNS = 400, 10, 72, 30
-FIRST_SEED = 500_000
+FIRST_SEED = 600_000
 
 
 def coverage(rehearsal):

@@ -25,6 +25,7 @@ def test_the_truth_is_the_persons_own_cost_after_all_their_walking(rehearsal):
     costs = [person.cost(np.array(x)) for x in (walker.recommendation, rehearsal.common.start)]
     truth = rehearsal.validated(expert, 0, None)
     assert [truth["optimum"], truth["generic"]] == pytest.approx([100 * (c - 1) for c in costs])
+    assert rehearsal.validated(walker, 0, None)["optimum"] > truth["optimum"] + 1
 
 
 def test_intervals_cover_the_truth_and_narrow_with_more_people(rehearsal):
