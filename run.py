@@ -45,7 +45,8 @@ def main() -> int:
     word, *rest = sys.argv[1:] or ["demo"]
     install("[test]" if word == "test" else "")
     if word == "test":
-        return subprocess.call([str(PYTHON), "-m", "pytest", "-n", "3", *rest], cwd=ROOT)
+        parallel = ["-n", "3", "--dist", "worksteal"]
+        return subprocess.call([str(PYTHON), "-m", "pytest", *parallel, *rest], cwd=ROOT)
     command = [str(PYTHON), "-P", str(START), *([] if word == "window" else [word]), *rest]
     if os.name != "nt":
         os.execv(PYTHON, command)
