@@ -1,10 +1,11 @@
 """`exoloop check` in the window."""
 
 import threading
+from collections.abc import Callable
 from pathlib import Path
 from queue import SimpleQueue
 
-from PySide6.QtCore import Qt, QTimer, Signal
+from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import QApplication, QDialog, QScrollArea, QWidget
 
 from app.gui import dialogs
@@ -17,14 +18,19 @@ from protocols.file.protocol import Protocol
 class CheckDialog(QDialog):
     """Modal, and it frees the ports as it closes, so that no session can start on top of it."""
 
-    folder_chosen = Signal(object)
-
-    def __init__(self, parent: QWidget, protocol: Protocol, folder: Path) -> None:
+    def __init__(
+        self,
+        parent: QWidget,
+        protocol: Protocol,
+        folder: Path,
+        record_in: Callable[[Path], None] | None = None,
+    ) -> None:
+        """`record_in` is given only where the session may still go to another folder."""
         super().__init__(parent)
         self.setWindowTitle("Check the rig")
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.resize(px(860), px(600))
-        self._protocol, self._folder = protocol, folder
+        self._protocol, self._folder, self._record_in = protocol, folder, record_in
         self.status, self._list = label(role="heading"), QScrollArea(widgetResizable=True)
         self._again = button("Check again", self._begin)
         self._close = button("Close", self.close)
@@ -32,6 +38,7 @@ class CheckDialog(QDialog):
         tools = row(button("Test the alarm sound", QApplication.beep), self._elsewhere, None)
         tools.addLayout(row(self._again, self._close))
         self.setLayout(column(self.status, (self._list, 1), tools))
+        self._elsewhere.setVisible(record_in is not None)
         self._timer = QTimer(self, interval=100)
         self._timer.timeout.connect(self._collect)
         self._begin()
@@ -83,7 +90,8 @@ class CheckDialog(QDialog):
             self._timer.stop()
 
     def _pick_folder(self) -> None:
-        if folder := dialogs.pick_folder(self, "The folder for sessions", self._folder):
+        folder = dialogs.pick_folder(self, "The folder for sessions", self._folder)
+        if folder and self._record_in:
             self._folder = folder
-            self.folder_chosen.emit(folder)
+            self._record_in(folder)
             self._begin()

@@ -262,7 +262,7 @@ class EditorPage(QWidget):
 
     def _check(self, protocol: Protocol) -> None:
         self.duration.halt()  # The check times the links.
-        CheckDialog(self, protocol, self._folder(protocol)).folder_chosen.connect(self._record_in)
+        CheckDialog(self, protocol, self._folder(protocol), self._record_in)
 
     def _record_in(self, folder: Path) -> None:
         self._output = folder

@@ -42,6 +42,8 @@ def test_the_resume_form_checks_todays_ports_and_leaves_the_file_alone(window, t
         click(form, "Check the rig…")
         check = form.findChild(CheckDialog)
         assert blue_buttons(check) == ["Close"], check.checks
+        shown = [b.text() for b in check.findChildren(QPushButton) if b.isVisible()]
+        assert "Another output folder…" not in shown
         click(check, "Close")
         assert "✕" not in words(form)
         assert "SET" not in (tmp_path / "heard").read_text()
