@@ -33,7 +33,8 @@ WIDE = "well", "trough"
 
 
 class Bench:
-    def __init__(self, runs, walking, cache):
+    def __init__(self, runs, walking, cache, guided_min):
+        self.guided_min = guided_min
         self.runs, self.walking, self.missed, self._cache = runs, walking, [], cache
         lines = cache.read_text().splitlines() if cache and cache.exists() else []
         self._known = dict(map(json.loads, lines))
@@ -64,6 +65,7 @@ class Bench:
         return self.each(label, work, *where, **limits)
 
     def study(self, strategy, name, minutes=None, most=None):
+        minutes = (strategy == "guided" and self.guided_min) or minutes
         trace_of = partial(run, Arm(strategy), floor=0.0 if name in LANDSCAPES else FLOOR)
         return self.converge(strategy, trace_of, name, minutes, most=most)
 
@@ -200,10 +202,11 @@ def main():
     parser.add_argument("--runs", type=int, default=100)
     parser.add_argument("--walking", type=Path, help="real walking breaths, one export a person")
     parser.add_argument("--cache", type=Path, help="keeps runs; delete it when the code changes")
+    parser.add_argument("--guided-min", type=float, help="cuts guided's runs short, to save time")
     arguments = parser.parse_args()
     if not arguments.walking and {"breaths", "engine", "early"} & set(arguments.parts):
         parser.error("breaths, engine and early need --walking")
-    bench = Bench(arguments.runs, arguments.walking, arguments.cache)
+    bench = Bench(arguments.runs, arguments.walking, arguments.cache, arguments.guided_min)
     with threadpool_limits(1):
         for name in arguments.parts:
             parts[name](bench)
