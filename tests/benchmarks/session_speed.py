@@ -6,12 +6,11 @@ from itertools import pairwise
 from pathlib import Path
 from statistics import median
 
-from tests.protocols.test_dry_runs import gain
-
 from protocols import read_session, simulate
 from protocols.record.events import Condition, Status
 from protocols.session.launch import start_session
 from protocols.storage.journal import Journal
+from tests.protocols.session.test_dry_runs import gain
 from tests.sessions import ROOT, emulator, exoloop, protocol_of, text_of
 
 
