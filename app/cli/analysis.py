@@ -54,9 +54,8 @@ def describe(record: "Record", unblind: bool = False) -> str:
     statuses = ", ".join(f"{count} {status}" for status, count in facts["statuses"].items())
     width = max(map(len, protocol.names))
     result = _BLINDED if facts["blinded"] else validate(record)
-    searched = (
-        f"{facts['strategy']}: {wording.budget_text(record)}, {facts['generations']} generations"
-    )
+    generations = wording.counted(facts["generations"], "generation")
+    searched = f"{facts['strategy']}: {wording.budget_text(record)}, {generations}"
     lines = [
         f"{'SIMULATED: ' if record.simulated else ''}{protocol.name}, {protocol.participant.id}",
         *([] if record.simulated else wording.stand_ins(record)),
