@@ -1,4 +1,4 @@
-"""Describes what outside programs can rely on, as JSON data. It imports only public names."""
+"""Describes what outside programs can rely on, as JSON data, and reads each release's."""
 
 import contextlib
 import csv
@@ -6,15 +6,34 @@ import dataclasses
 import importlib
 import inspect
 import io
+import json
 import sys
-from pathlib import PurePath
+from pathlib import Path, PurePath
 from unittest import mock
 
+import pytest
 import typer
 
 import app.cli
 
 REQUIRED = "required"
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/names.json"))
+
+
+def frozen(release, name):
+    return json.loads((release / f"{name}.json").read_text())
+
+
+def cases(name):
+    """Test arguments for each entry of each release's file: the release, the key and the value."""
+    return [
+        pytest.param(release, key, value, id=f"{release.name} {key}")
+        for release in RELEASES
+        for key, value in frozen(release, name).items()
+    ]
+
+
+each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.name)
 
 
 def exoloop(*arguments):
@@ -72,8 +91,8 @@ def _shown(default):
 
 def commands():
     """Each spelling of each option, and each argument by its place: values taken, and default."""
-    group, found = typer.main.get_command(app.cli.app), {}
-    for name, command in {"": group, **group.commands}.items():
+    found = {}
+    for name, command in _tree(typer.main.get_command(app.cli.app)):
         found[name], place = {}, 0
         for p in command.params:
             is_argument = p.param_type_name == "argument"
@@ -82,6 +101,12 @@ def commands():
             for word in [f"argument {place}"] if is_argument else p.opts + p.secondary_opts:
                 found[name][word] = [takes, REQUIRED if p.required else _shown(p.default)]
     return found
+
+
+def _tree(command, name=""):
+    yield name, command
+    for word, below in getattr(command, "commands", {}).items():
+        yield from _tree(below, f"{name} {word}".strip())
 
 
 def leaves(data, path=""):

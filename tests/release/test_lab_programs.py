@@ -1,4 +1,4 @@
-"""A lab's own code, written against release 1.0.0, still runs."""
+"""A lab's own code, written against a release, still runs."""
 
 import json
 import shutil
@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from optimizers import create, restore
+from optimizers import create, create_preference, learn_prior, restore
 from protocols import read_session
 from tests.release.surface import exoloop
 
@@ -48,3 +48,26 @@ def test_its_own_loop_runs_a_strategy():
     assert insight.sigma > 0
     assert insight.covariance.shape == (2, 2)
     assert insight.estimates
+
+
+def test_its_own_loop_asks_for_preferences():
+    search = create_preference([0, 0], [1, 1], [0.2, 0.5], seed=1)
+    search.skip(search.ask())
+    search.reject([0, 0])
+    search.observe([0.8, 0.5], [0.2, 0.5], "a")
+    for _ in range(12):
+        search = restore(json.loads(json.dumps(search.state())))
+        pair = search.ask()
+        search.tell(pair, "a" if abs(pair.a[0] - 0.8) < abs(pair.b[0] - 0.8) else "b")
+    low, high = search.interval
+    assert search.best[0] == pytest.approx(0.8, abs=0.15)
+    assert low[0] < search.best[0] < high[0]
+
+
+def test_its_own_loop_starts_from_a_prior():
+    points = [[x / 4, y / 4] for x in range(5) for y in range(5)]
+    person = [(x, 0.8 + (x[0] - 0.7) ** 2 + (x[1] - 0.5) ** 2, 120) for x in points]
+    prior = json.loads(json.dumps(learn_prior([0, 0], [1, 1], [person] * 4)))
+    search = create("guided", [0, 0], [1, 1], [0.3, 0.5], cost_range=(0.7, 1.1), prior=prior)
+    search.tell(search.ask(), 0.96)
+    assert search.best[0] > 0.45

@@ -1,14 +1,8 @@
-"""A program written against release 1.0.0 still runs. Never rewrite the files in 1.0."""
-
-import json
-from pathlib import Path
+"""A program written against any release still runs. Never rewrite a release's folder."""
 
 import pytest
 
 from tests.release import surface
-
-FROZEN = Path(__file__).with_name("1.0")
-NAMES, COMMANDS = (json.loads((FROZEN / f"{n}.json").read_text()) for n in ("names", "commands"))
 
 
 def breaks(was, now):
@@ -29,10 +23,11 @@ def breaks(was, now):
     ]
 
 
-def test_every_name_and_member_is_there_and_takes_its_arguments():
-    now = surface.names()
-    assert NAMES.keys() - now.keys() == set()
-    broken = {name: breaks(was, now[name] or []) for name, was in NAMES.items() if was is not None}
+@surface.each_release
+def test_every_name_and_member_is_there_and_takes_its_arguments(release):
+    names, now = surface.frozen(release, "names"), surface.names()
+    assert names.keys() - now.keys() == set()
+    broken = {name: breaks(was, now[name] or []) for name, was in names.items() if was is not None}
     assert {name: arguments for name, arguments in broken.items() if arguments} == {}
 
 
@@ -51,10 +46,10 @@ def test_a_changed_signature_is_noticed(now, broken):
     assert breaks(was, surface.arguments(now)) == broken
 
 
-@pytest.mark.parametrize("command", COMMANDS)
-def test_a_command_keeps_its_options_and_needs_no_new_one(command):
+@pytest.mark.parametrize(("release", "command", "was"), surface.cases("commands"))
+def test_a_command_keeps_its_options_and_needs_no_new_one(release, command, was):
     now = surface.commands()[command]
-    for word, (takes, default) in COMMANDS[command].items():
+    for word, (takes, default) in was.items():
         now_takes, now_default = now.pop(word)
         assert now_takes == takes or (takes, now_takes) == (1, -1), word
         assert default in (now_default, surface.REQUIRED), word

@@ -1,29 +1,33 @@
-"""Files written by release 1.0.0, and what that release made of them.
+"""Files written by each release, and what that release made of them. Never rewrite them.
 
 The sessions hold skips, redos and rejections. `second-day` was ended early on each of two days, and
-`crashed` was killed, so that its events are in its journal. Never rewrite them.
+`crashed` was killed, so that its events are in its journal.
 """
 
 import json
 import math
 import zipfile
-from pathlib import Path
 
 import pytest
 
 from protocols import load_protocol, read_session, simulate
-from tests.release.surface import columns, conditions, exoloop, leaves
-
-FROZEN = Path(__file__).with_name("1.0")
-SESSIONS, COLUMNS, RECORD, DRY_RUNS = (
-    json.loads((FROZEN / f"{name}.json").read_text())
-    for name in ("sessions", "columns", "record", "dry-runs")
+from tests.release.surface import (
+    RELEASES,
+    cases,
+    columns,
+    conditions,
+    each_release,
+    exoloop,
+    frozen,
+    leaves,
 )
+
+each_session = pytest.mark.parametrize(("release", "name", "was"), cases("sessions"))
 
 
 @pytest.fixture
-def folder(tmp_path):
-    with zipfile.ZipFile(FROZEN / "sessions.zip") as archive:
+def folder(release, tmp_path):
+    with zipfile.ZipFile(release / "sessions.zip") as archive:
         archive.extractall(tmp_path)
     return tmp_path
 
@@ -43,16 +47,17 @@ def shown(path):
     return json.loads(printed)
 
 
-@pytest.mark.parametrize("name", SESSIONS)
-def test_a_session_opens_whole_and_verifies_and_is_not_changed(folder, name):
-    path, was = folder / f"{name}.h5", SESSIONS[name]
+@each_session
+def test_a_session_opens_whole_and_verifies_and_is_not_changed(folder, name, was):
+    path = folder / f"{name}.h5"
     stored, record = path.read_bytes(), read_session(path)
     assert conditions(record) == near(was["conditions"])
     assert record.breaths["power_w"].sum() == pytest.approx(was["power_w"])
     now = shown(path)
     assert was["shown"].keys() <= now.keys()
-    # A validation is analysed anew, and may be corrected. The rest is what was logged.
-    logged = leaves({k: v for k, v in was["shown"].items() if k not in ("validation", "movement")})
+    # These are analysed anew, and may be corrected. The rest is what was logged.
+    analysed = "validation", "movement", "advice"
+    logged = leaves({k: v for k, v in was["shown"].items() if k not in analysed})
     for key, value in logged.items():
         if name.startswith("rejected") and key.startswith("recommendation"):
             assert not record.is_rejected(record.recommendation)  # The release kept it.
@@ -63,9 +68,9 @@ def test_a_session_opens_whole_and_verifies_and_is_not_changed(folder, name):
     assert path.read_bytes() == stored
 
 
-@pytest.mark.parametrize("name", SESSIONS)
-def test_a_session_resumes_to_its_end_and_still_verifies(folder, name):
-    path, was = folder / f"{name}.h5", SESSIONS[name]
+@each_session
+def test_a_session_resumes_to_its_end_and_still_verifies(folder, name, was):
+    path = folder / f"{name}.h5"
     budget_min = math.ceil(was["shown"]["measured_min"]) + 1
     status, printed = exoloop("resume", path, "--headless", "--budget-min", budget_min)
     assert status == 0, printed
@@ -78,30 +83,59 @@ def test_a_session_resumes_to_its_end_and_still_verifies(folder, name):
     assert status == 0, printed
 
 
-def test_show_keeps_its_nested_keys(folder):
-    assert leaves(SESSIONS["as-cma"]["shown"]).keys() <= leaves(shown(folder / "as-cma.h5")).keys()
+@each_release
+def test_show_keeps_its_nested_keys(release, folder):
+    was = frozen(release, "sessions")["as-cma"]["shown"]
+    assert leaves(was).keys() <= leaves(shown(folder / "as-cma.h5")).keys()
 
 
-def test_a_record_keeps_its_fields(folder):
-    record = read_session(folder / "as-cma.h5")
+@each_release
+def test_a_record_keeps_its_fields(release, folder):
+    record, fields = read_session(folder / "as-cma.h5"), frozen(release, "record")
+    was = frozen(release, "sessions")["as-cma"]["shown"]
     assert record.simulated
     assert record.protocol.name in record.protocol.text
     recommendation = dict(zip(record.protocol.names, record.recommendation, strict=True))
-    assert recommendation == pytest.approx(SESSIONS["as-cma"]["shown"]["recommendation"])
+    assert recommendation == pytest.approx(was["recommendation"])
     for table in "conditions", "generations":
-        assert [f for f in RECORD[table] if not hasattr(getattr(record, table)[0], f)] == []
-    assert {len(record.breaths[field]) for field in RECORD["breaths"]} == {len(record.breaths)}
+        assert [f for f in fields[table] if not hasattr(getattr(record, table)[0], f)] == []
+    assert {len(record.breaths[field]) for field in fields["breaths"]} == {len(record.breaths)}
 
 
-def test_an_export_keeps_its_files_and_its_columns_in_their_places(folder):
+@each_release
+def test_an_export_keeps_its_files_and_its_columns_in_their_places(release, folder):
     assert exoloop("export", folder / "as-cma.h5", "--out", folder / "out")[0] == 0
-    now = columns(folder / "out")
-    assert {name: now[name][: len(was)] for name, was in COLUMNS.items()} == COLUMNS
+    now, then = columns(folder / "out"), frozen(release, "columns")
+    assert {name: now[name][: len(was)] for name, was in then.items()} == then
     assert {"session.mat", "protocol.toml"} <= {path.name for path in (folder / "out").iterdir()}
 
 
-@pytest.mark.parametrize("case", DRY_RUNS)
-def test_a_seeded_dry_run_gives_the_same_conditions_and_costs(case):
+@pytest.mark.parametrize(("release", "case", "was"), cases("dry-runs"))
+def test_a_seeded_dry_run_gives_the_same_conditions_and_costs(release, case, was):
     file, strategy, budget_min = case.split()
-    record = simulate(load_protocol(FROZEN / file, strategy=strategy, budget_min=int(budget_min)))
-    assert conditions(record) == near(DRY_RUNS[case], tolerance=1e-4)
+    record = simulate(load_protocol(release / file, strategy=strategy, budget_min=int(budget_min)))
+    assert conditions(record) == near(was, tolerance=1e-4)
+
+
+@each_release
+def test_its_presets_load(release):
+    presets = [path for path in release.glob("*.toml") if path.stem != "lab-rig"]
+    assert len(presets) >= 3
+    for path in presets:
+        assert f'name = "{load_protocol(path).name}"' in path.read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("release", RELEASES[1:], ids=lambda release: release.name)
+def test_a_cohort_keeps_its_summary_and_goes_on(release, folder):
+    def summary():
+        status, printed = exoloop("cohort", "summary", folder / "cohort", "--json")
+        assert status == 0, printed
+        return json.loads(printed)
+
+    was, now = frozen(release, "cohort"), summary()
+    assert leaves(was).keys() <= leaves(now).keys()
+    assert (now["headline"]["n"], now["corrections"]) == (2, was["corrections"])
+    next_visit = "cohort", "next", folder / "cohort", "P03", "--mass-kg", 70, "--headless"
+    status, printed = exoloop(*next_visit)
+    assert status == 0, printed
+    assert summary()["headline"]["n"] == 3
