@@ -52,13 +52,13 @@ def udp_table(target):
 
 
 @contextlib.contextmanager
-def repeating(action):
-    """Calls `action` with a count, twenty times a second, until its peer hangs up."""
+def repeating(action, period_s=0.05):
+    """Calls `action` with a count, once in each period, until its peer hangs up."""
     done = threading.Event()
 
     def repeat():
         with contextlib.suppress(ConnectionError):
-            for count in itertools.takewhile(lambda _: not done.wait(0.05), itertools.count()):
+            for count in itertools.takewhile(lambda _: not done.wait(period_s), itertools.count()):
                 action(count)
 
     thread = threading.Thread(target=repeat)

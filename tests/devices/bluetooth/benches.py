@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import threading
 import time
 
 from devices import Context
@@ -15,6 +14,7 @@ from protocols.file.loading import protocol_text
 from protocols.file.parsing import parse_protocol
 from protocols.file.text import edited
 from protocols.session.dry_run import DryRun
+from tests.devices.benches import repeating
 from tests.sessions import Bench, wait_for
 
 PRESETS = ("openhip", "openexo-ankle", "openexo-hip")
@@ -24,8 +24,7 @@ def preset(name, extra="", **tables):
     """It only optimizes, and names the emulator."""
     text = protocol_text(name).replace("EXOBLE_000000", "EXOBLE_000002")
     changes = {(t, key): value for t, values in tables.items() for key, value in values.items()}
-    changes["optimizer", "whole_generations"] = None
-    changes.setdefault(("optimizer", "whole_generations"), None)  # The budgets here are exact.
+    changes["optimizer", "whole_generations"] = None  # The budgets here are exact.
     return parse_protocol(edited(text[: text.index("[[phase]]")], changes) + "\n" + extra)
 
 
@@ -35,23 +34,15 @@ def emulator_for(protocol, **options):
     return EmulatedOpenExo(protocol.controller.joint, **options)
 
 
-@contextlib.contextmanager
-def running(*devices, speed=1):
+def running(*devices):
     """The devices keep time by themselves."""
-    done, began = threading.Event(), time.monotonic()
+    began = time.monotonic()
 
-    def run():
-        while not done.wait(0.005):
-            for device in devices:
-                device.advance(speed * (time.monotonic() - began))
+    def advance(_):
+        for device in devices:
+            device.advance(time.monotonic() - began)
 
-    thread = threading.Thread(target=run)
-    thread.start()
-    try:
-        yield
-    finally:
-        done.set()
-        thread.join()
+    return repeating(advance, period_s=0.005)
 
 
 class AirBench(Bench):
