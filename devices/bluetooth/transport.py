@@ -41,6 +41,7 @@ class Profile:
 
     `listens` gives each characteristic that notifies a mark, which `read` puts before its data.
     `cut` turns a message into its writes. `first` goes out on connecting, before all else.
+    Those in `lasting` notify only a change, so their value is read on connecting.
     """
 
     advert: radio.Advert
@@ -48,6 +49,7 @@ class Profile:
     writes_to: str = ""
     cut: Callable[[bytes], Sequence[bytes]] = lambda message: [message]
     first: Sequence[bytes] = ()
+    lasting: Sequence[str] = ()
 
 
 class BluetoothTransport:
@@ -149,17 +151,19 @@ class _Link:
             self._wake()
 
     async def _live(self) -> None:
-        client, woken = None, asyncio.Event()
+        def notice_drop(_: BleakClient) -> None:
+            if has_connected:  # On Linux, bleak also reports the attempts that it retries.
+                self.fail("Bluetooth disconnected")
+
+        client, woken, has_connected = None, asyncio.Event(), False
         self._wake = partial(asyncio.get_running_loop().call_soon_threadsafe, woken.set)
         try:
             device = await radio.find(self._wanted, self._profile.advert, self._backends.scanner)
             client = BleakClient(
-                device,
-                lambda _: self.fail("Bluetooth disconnected"),
-                timeout=CONNECT_S,
-                backend=self._backends.client,
+                device, notice_drop, timeout=CONNECT_S, backend=self._backends.client
             )
             await asyncio.wait_for(client.connect(), CONNECT_S)
+            has_connected = True
             if not self._ending:
                 await self._greet(client)
                 self.address.set_result(device.address)
@@ -176,7 +180,11 @@ class _Link:
             await self._write(client, message)
         for uuid, mark in self._profile.listens.items():
             listening = client.start_notify(uuid, partial(self._hear, mark))
-            await asyncio.wait_for(listening, radio.CALL_S)
+            # OpenExo answers only after its whole handshake.
+            await asyncio.wait_for(listening, CONNECT_S)
+            if uuid in self._profile.lasting:
+                value = await asyncio.wait_for(client.read_gatt_char(uuid), radio.CALL_S)
+                self._hear(mark, None, value)
 
     def _hear(self, mark: bytes, _: object, data: bytearray) -> None:
         if data:

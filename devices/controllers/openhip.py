@@ -34,6 +34,7 @@ PROFILE = Profile(
     {wire.CHARACTERISTIC: b""},
     wire.CHARACTERISTIC,
     lambda data: [data[at : at + wire.WRITE_BYTES] for at in range(0, len(data), wire.WRITE_BYTES)],
+    first=[Frame(Type.STOP, 0).encode()],
 )
 
 

@@ -58,6 +58,9 @@ class Peripheral(ABC):
     def written(self, data: bytes) -> None:
         raise BleakError("Write not permitted")
 
+    def read(self, uuid: str) -> bytes:
+        raise BleakError("Read not permitted")
+
     @abstractmethod
     def _run(self, now_s: float) -> None: ...
 
@@ -151,6 +154,12 @@ class _Client(BaseBleakClient):
                 raise BleakError("Write not permitted")
             self._device.written(bytes(data))
 
+    async def read_gatt_char(self, characteristic: BleakGATTCharacteristic, **_: Any) -> bytearray:
+        await self.air.before("read")
+        with self._device.lock:
+            self._check()
+            return bytearray(self._device.read(characteristic.uuid))
+
     async def start_notify(
         self, characteristic: BleakGATTCharacteristic, callback: NotifyCallback, **_: Any
     ) -> None:
@@ -168,4 +177,4 @@ class _Client(BaseBleakClient):
         raise BleakError("The emulators do not offer this")
 
     pair = unpair = stop_notify = _refuse
-    read_gatt_char = read_gatt_descriptor = write_gatt_descriptor = _refuse
+    read_gatt_descriptor = write_gatt_descriptor = _refuse

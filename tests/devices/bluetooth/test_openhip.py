@@ -143,6 +143,18 @@ def test_a_drop_is_alarmed_and_a_stop_goes_first_afterwards(bench):
     assert bench.record.torque_is_off
 
 
+def test_a_reconnection_that_gets_no_further_than_a_write_still_stops_it(bench):
+    async def refuse(call):
+        if call == "subscribe":
+            raise OSError("Unreachable")
+
+    bench.started().air.before = refuse
+    bench.exo.hang_up()
+    bench.run(3)
+    assert bench.exo.values is None
+    assert not bench.record.torque_is_off
+
+
 def test_a_wired_port_takes_the_names_in_any_order(server):
     port = f"socket://127.0.0.1:{server.getsockname()[1]}"
     settings = preset("openhip", controller={"device": None, "port": port}).controller

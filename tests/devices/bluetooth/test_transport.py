@@ -9,10 +9,13 @@ from bleak.exc import BleakBluetoothNotAvailableReason as Reason
 from devices import Context, Down
 from devices.bluetooth import radio, transport
 from devices.bluetooth.transport import BluetoothTransport
-from devices.controllers.openhip import PROFILE, OpenHipSettings
+from devices.controllers import openhip
+from devices.controllers.openhip import OpenHipSettings
 from devices.simulation.bluetooth.openhip import EmulatedOpenHip
 from devices.simulation.bluetooth.strap import EmulatedStrap
 from tests.sessions import wait_for
+
+PROFILE = replace(openhip.PROFILE, first=())
 
 
 @pytest.fixture
@@ -135,3 +138,23 @@ def test_a_write_that_hangs_fails_the_link_and_nothing_follows_it(air, exo, monk
     released.set()
     link.close()
     assert b"b" not in exo.writes
+
+
+def test_a_subscription_may_last_as_long_as_a_handshake(air, exo, monkeypatch):
+    monkeypatch.setattr(radio, "CALL_S", 0.2)
+    air.before = lambda call: asyncio.sleep(0.4 * (call == "subscribe"))
+    opened().close()
+
+
+def test_an_attempt_that_bleak_retries_while_connecting_is_no_drop(exo, monkeypatch):
+    connect = radio.backends.client.connect
+
+    async def as_bluez_does(client, *arguments, **options):
+        client.lose()
+        await connect(client, *arguments, **options)
+
+    monkeypatch.setattr(radio.backends.client, "connect", as_bluez_does)
+    link = opened()
+    link.write(b"stop")
+    link.close()
+    assert exo.writes == [b"stop"]
