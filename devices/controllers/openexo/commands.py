@@ -54,6 +54,7 @@ class Commands:
         flags = [(joint.simulate_index, 0.0), (joint.pid_index, float(bool(self._gains)))]
         gains = list(enumerate(self._gains or (), joint.pid_index + 1))
         return [
+            wire.MOTORS_OFF,  # Nothing shows whether they still are.
             *self._both([first, *quiet, *flags, *gains, *timings]),
             *[wire.MOTORS_ON] * 2,  # Nothing shows whether it arrived.
             *self._both([(index, sent[name]) for name, index in joint.torques.items()]),

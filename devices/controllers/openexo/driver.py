@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from enum import Enum, auto
+from statistics import median
 
 from devices.bluetooth.transport import arrivals
 from devices.connection import Connection
@@ -25,6 +26,8 @@ _LONGEST_TABLE = 65536
 _STOP_STRIDE_S = 2.5
 _NO_STRIDE_S = 6.0
 _ODD_STRIDES = 4
+# The device times its pulse by the strides before, so a much shorter one can end ahead of it.
+_WHOLE_STRIDE_SHARE, _USUAL_STRIDES = 0.85, 5
 _CALIBRATION_S, _REFINING_STRIDES = 5.0, 7
 _OLDER = "This OpenExo runs older firmware, such as v1.0.2, which would misread the parameters."
 
@@ -70,7 +73,8 @@ class OpenExo:
         self._cutters = {side: StrideCutter(side) for side in SIDES}
         self._expected = Expectation(joint, None)
         self._wanted: Mapping[str, float] = {}
-        self._has_met = self._is_calibrated = self._has_started_trial = False
+        self._spans = {side: deque([0], _USUAL_STRIDES) for side in SIDES}
+        self._has_met = self._has_been_up = self._is_calibrated = self._may_start_trial = False
         self._is_writing = self._owes_held = self._owes_stopped = self._is_surely_off = False
         self._pause_s, self._strides_needed = 0.0, 1
         self._heard_s = self._frame_s = self._written_s = -math.inf
@@ -120,6 +124,7 @@ class OpenExo:
             self._write(wire.MOTORS_OFF)
 
     def close(self) -> None:
+        self._write(wire.MOTORS_OFF)  # The one that follows the start of a trial may be waiting.
         self._connection.close()
 
     def _enter(self, phase: Phase) -> None:
@@ -156,7 +161,6 @@ class OpenExo:
 
     def _start_over(self, cause: str) -> None:
         self._reports.append(Down(cause))
-        self._has_started_trial = False
         self._stop(Phase.GREETING)
 
     def _write(self, command: Command) -> None:
@@ -169,9 +173,11 @@ class OpenExo:
             if self._is_written():
                 self._is_writing, self._written_s = False, now_s
             return
+        if not self._queue or now_s - self._written_s < _GAP_S + self._pause_s:
+            return
         # A frame shows that the board's loop has run, and has not been restarted.
-        is_taken = self._phase is not Phase.SETTING or self._frame_s > self._written_s
-        if self._queue and is_taken and now_s - self._written_s >= _GAP_S + self._pause_s:
+        ends_stop = self._phase.is_up and self._queue[0] is wire.MOTORS_OFF
+        if self._frame_s > self._written_s or not (ends_stop or self._phase is Phase.SETTING):
             self._write(self._queue.popleft())
 
     def _settled_s(self, now_s: float) -> float:
@@ -200,14 +206,22 @@ class OpenExo:
                 self._fault(f"OpenExo sees no steps. {advice}")
 
     def _start_trial(self) -> None:
-        """Telemetry flows only in a trial. Starting one switches the motors on."""
-        if self._has_started_trial:
+        """Telemetry flows only in a trial. Starting one switches the motors on.
+
+        So it needs a fresh handshake: a board that has fallen silent may not have taken its stop.
+        """
+        if not self._may_start_trial:
             self._connection.drop("OpenExo sends no telemetry.")
-            return
-        self._queue += [wire.ZERO_SENSORS] * self._zero_sensors
-        self._queue += [wire.START_TRIAL, wire.MOTORS_OFF]
-        # It has restarted, which clears an error. By now someone may be walking in it.
-        self._has_started_trial, self._error, self._zero_sensors = True, "", False
+        elif self._zero_sensors and self._has_been_up:  # By now someone may be walking in it.
+            self._connection.drop(
+                "OpenExo has restarted, so its torque sensors are no longer zeroed. "
+                "End the session, take the load off them, and resume it."
+            )
+        else:
+            self._queue += [wire.ZERO_SENSORS] * self._zero_sensors
+            # With a stop on either side, it is harmless in reverse order too.
+            self._queue += [wire.START_TRIAL, *self._commands.stop()]
+            self._may_start_trial, self._error = False, ""  # A restart clears an error.
 
     def _hear(self, data: bytes, now_s: float) -> None:
         frame = wire.parse_frame(data)
@@ -220,7 +234,7 @@ class OpenExo:
                 self._hear_table(data, now_s)
         elif frame and len(frame) == len(self._joint.channels):
             channels = {n: v for n, v in zip(self._joint.channels, frame, strict=True) if n}
-            self._frame_s = now_s
+            self._frame_s, self._may_start_trial = now_s, False
             self._reports.append(Telemetry(channels))
             self._hear_frame(channels, now_s)
         else:
@@ -244,7 +258,7 @@ class OpenExo:
                 f"This OpenExo's firmware has a {joint.controller_name} of another layout."
             )
         else:
-            self._has_met, self._has_started_trial = True, False
+            self._has_met = self._may_start_trial = True
             self._stop(Phase.GREETING)
 
     def _lack_of_table(self) -> str:
@@ -257,9 +271,12 @@ class OpenExo:
 
     def _hear_frame(self, channels: Mapping[str, float], now_s: float) -> None:
         strides = {side: cutter.feed(channels) for side, cutter in self._cutters.items()}
-        if self._settled_s(now_s) < _CALIBRATION_S * (self._phase is Phase.CALIBRATING):
+        settled_s = self._settled_s(now_s)
+        if settled_s < _CALIBRATION_S * (self._phase is Phase.CALIBRATING):
+            strides = {}
             for cutter in self._cutters.values():
                 cutter.forget()
+        if settled_s < 0:
             return
         for torque in (channels[f"desired_torque_{side}"] for side in SIDES):
             if not self._expected.allows(torque):
@@ -272,6 +289,7 @@ class OpenExo:
             name = f"OpenExo's {self._joint.name}s on {self._connection.name}"
             self._reports.append(Down(self._error_text()) if self._error else Up(name))
             self._phase = Phase.GREETING if self._error else Phase.ZERO
+            self._has_been_up |= self._phase.is_up
         elif self._owes_held and not any(self._odd.values()):
             self._owes_held = False
             self._reports.append(Held())
@@ -288,6 +306,10 @@ class OpenExo:
             self._odd[side] += 1
             if self._odd[side] >= _ODD_STRIDES:  # One stumble is no fault.
                 self._fault(f"OpenExo does not show its setting: {doubt}.")
+            return
+        if self._phase is not Phase.ZERO:
+            self._spans[side].append(stride.span)
+        elif stride.span < _WHOLE_STRIDE_SHARE * median(self._spans[side]):
             return
         self._odd[side], self._agreeing[side] = 0, self._agreeing[side] + 1
         agreeing = min(self._agreeing.values())

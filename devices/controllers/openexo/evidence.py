@@ -23,6 +23,11 @@ class Stride:
     stance: int
 
     @property
+    def span(self) -> int:
+        """The frames in which a setting could have shown."""
+        return self.stance or len(self.torques)
+
+    @property
     def pulls_in_swing(self) -> bool:
         swing = self.torques[self.stance + _LAG_FRAMES :] if self.stance else []
         return any(abs(torque) > ZERO_NM for torque in swing)

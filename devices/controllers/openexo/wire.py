@@ -60,6 +60,7 @@ PROFILE = Profile(
     COMMANDS,
     cut,
     first=[MOTORS_OFF_OR_CLEAR.encode(), MOTORS_OFF.encode()],
+    lasting=[ERRORS],
 )
 
 

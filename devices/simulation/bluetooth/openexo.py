@@ -56,13 +56,19 @@ class EmulatedOpenExo(Peripheral):
         self.controllers = dict.fromkeys(self.ids, wire.ZERO_TORQUE)
         self.parameters = {joint: [0.0] * _SLOTS for joint in self.ids}
         self._store: list[tuple[str, tuple[float, ...]]] = []
-        self._letter, self._payload = "", b""
+        self._letter, self._payload, self._error = "", b"", b""
+        self._handshake: list[bytes] = []
         self._calibrated_s = math.inf
 
     def report_error(self, code: int) -> None:
-        """The ankle's motors keep running."""
+        """The ankle's motors keep running. With no host connected, it leaves no trace."""
         self.motors_on &= self.joint == "ankle" or not code
-        self.unsent.append((wire.ERRORS, f"{code}:{self.ids[0]}".encode()))
+        if self.client:
+            self._error = f"{code}:{self.ids[0]}".encode()
+            self.unsent.append((wire.ERRORS, self._error))
+
+    def read(self, uuid: str) -> bytes:
+        return self._error if uuid == wire.ERRORS else super().read(uuid)
 
     def subscribed(self, uuid: str) -> None:
         if uuid != wire.DATA or self.firmware == "v1.0.2":
@@ -75,8 +81,7 @@ class EmulatedOpenExo(Peripheral):
             rows += [f"{label},{joint},zhangColl,{self.assisting},{names}"]
             rows += [f"v,{joint},{self.assisting},{','.join(values)}"]
         text = ("f," + "|".join([*rows, "t" + ",Channel" * 11, ",??"]) + "\n").encode()
-        pieces = [wire.READY, *(text[at : at + 19] for at in range(0, len(text), 19))]
-        self.unsent += [(wire.DATA, piece) for piece in pieces]
+        self._handshake = [wire.READY, *(text[at : at + 19] for at in range(0, len(text), 19))]
 
     def written(self, data: bytes) -> None:
         if self._letter:
@@ -140,6 +145,8 @@ class EmulatedOpenExo(Peripheral):
             return
         while self._store:
             self.carry_out(*self._store.pop())
+        self.unsent += [(wire.DATA, piece) for piece in self._handshake]
+        self._handshake = []
         if self.in_trial and self.client:
             last = math.floor(now_s / self.frame_s)
             for count in range(max(math.floor(self.now_s / self.frame_s), last - 200), last):

@@ -3,6 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from app.wording import state_message
+from devices import Context
 from devices.controllers.openexo import wire
 from devices.controllers.openexo.commands import Commands
 from devices.controllers.openexo.joints import ANKLE
@@ -11,7 +12,7 @@ from protocols.engine.commands import Command
 from protocols.file.parsing import parse_protocol
 from protocols.record.events import State
 from tests.devices.bluetooth.benches import AirBench, preset
-from tests.sessions import texts
+from tests.sessions import texts, wait_for
 
 PROTOCOL = preset("openexo-ankle")
 LEFT, RIGHT = ANKLE.ids
@@ -39,6 +40,22 @@ def ignoring(exo, unheard):
 
 def is_stopped(exo):
     return not exo.motors_on and set(exo.controllers.values()) == {wire.ZERO_TORQUE}
+
+
+def assisting_after(exo):
+    """A list of each further command that leaves a motor following the assisting controller."""
+    commands = []
+
+    def note():
+        if exo.motors_on and exo.assisting in exo.controllers.values():
+            commands.append(exo.heard[-1])
+
+    exo.changed = note
+    return commands
+
+
+def letters(exo):
+    return "".join(letter for letter, _ in exo.heard)
 
 
 def test_the_wire_is_that_of_the_published_description():
@@ -236,3 +253,123 @@ def test_the_driver_itself_objects_to_a_mixture_that_the_firmware_cannot_draw():
     commands.change_to({"peak_torque": 5, "peak_time": 70, "fall_time": 25})
     assert commands.objection({"fall_time": 10, "peak_time": 85, "peak_torque": 5}) is None
     assert "toe-off" in commands.objection({"peak_time": 85, "fall_time": 10, "peak_torque": 5})
+
+
+@pytest.mark.parametrize("busy_s", [3, 12])
+def test_a_board_that_stalls_while_assisting_wakes_up_to_no_torque(bench, busy_s):
+    exo = bench.started().exo
+    assisting, exo.busy = assisting_after(exo), True
+    bench.run(busy_s)
+    exo.busy = False
+    bench.run(12)
+    assert assisting == []
+    assert is_stopped(exo)
+    assert bench.record.torque_is_off
+
+
+def test_a_device_whose_telemetry_ended_can_be_resumed(bench):
+    bench.started().exo.in_trial = False
+    bench.run(12)
+    bench.do(Command.GO)
+    bench.until(State.MEASURING)
+
+
+def test_a_trial_that_is_started_in_reverse_order_gives_no_torque(bench):
+    exo = bench.exo
+    exo.controllers = dict.fromkeys(exo.ids, exo.assisting)  # As its SD card may say.
+    assisting = assisting_after(exo)
+    bench.until(lambda: len(exo.heard) == 2 and exo._store)
+    exo.busy = True
+    bench.run(3.25)
+    assert "E" in [letter for letter, _ in exo._store]
+    exo.busy = False
+    bench.run(4)
+    assert assisting == []
+    assert is_stopped(exo)
+
+
+def test_a_stop_that_is_reversed_whole_still_ends_with_the_motors_off(bench):
+    exo = bench.exo
+    bench.until(State.READY)
+    bench.do(Command.GO)
+    bench.until(lambda: [it for it in exo._store if it[0] == "x"])
+    exo.busy = True
+    bench.do(Command.STOP)
+    bench.run(0.875)
+    exo.busy = False
+    bench.run(1)
+    assert is_stopped(exo)
+
+
+def test_a_start_does_not_trust_the_motors_to_be_off(bench):
+    exo = bench.exo
+    bench.until(State.READY)
+    bench.run(4)
+    tell(exo, wire.MOTORS_ON)
+    assisting = assisting_after(exo)
+    bench.started()
+    assert assisting[0] == ("x", ())
+
+
+def test_closing_just_after_a_trial_was_started_leaves_the_motors_off(air):
+    air.devices.append(exo := EmulatedOpenExo())
+    driver = PROTOCOL.controller.create(Context(), background=False)
+
+    def has_started():
+        driver.poll(exo.now_s)
+        wait_for(driver._is_written, step_s=0.0001)
+        exo.advance(exo.now_s + 0.125)
+        return exo.in_trial
+
+    wait_for(has_started, step_s=0)
+    driver.close()
+    exo.advance(exo.now_s + 0.125)
+    assert not exo.motors_on
+
+
+def test_taps_of_the_foot_do_not_confirm_a_stop(bench):
+    exo = bench.started().exo
+    ignoring(exo, lambda *_: True)
+    share = exo._share
+    # The toe lifts before the pulse would begin.
+    exo._share = lambda *when: share(*when) if share(*when) < 0.15 else 0.9
+    bench.do(Command.STOP)
+    for _ in range(40):
+        bench.run(0.125)
+        assert not bench.record.torque_is_off
+
+
+def test_torque_while_the_foot_sensors_calibrate_is_stopped_at_once(bench):
+    exo = bench.exo
+    bench.until(State.READY)
+    bench.do(Command.GO)
+    bench.until(lambda: "R" in letters(exo))
+    exo.desired_nm = lambda *_: 5.0
+    bench.run(1)
+    assert "does not stop" in state_message(bench.record)
+
+
+def test_an_error_from_before_the_connection_keeps_resume_shut(bench):
+    bench.started().exo.report_error(8)
+    bench.run(1)
+    bench.resume()
+    bench.run(6)
+    assert "a motor timed out" in bench.engine.sequencer.obstacle()
+
+
+@pytest.mark.parametrize("was_running", [False, True])
+def test_torque_sensors_are_never_zeroed_on_someone_who_may_be_walking(was_running):
+    with AirBench(preset("openexo-ankle", controller={"zero_sensors": True})) as bench:
+        exo = bench.exo
+        exo.in_trial = was_running
+        bench.until(State.READY)
+        assert letters(exo).count("H") == (not was_running)
+        exo.reboot()
+        bench.run(12)
+        assert letters(exo).count("H") == (not was_running)
+        bench.do(Command.GO)
+        assert bench.state is State.FAULT
+        bench.until(lambda: "no longer zeroed" in bench.engine.sequencer.obstacle())
+        bench.resume()
+        bench.until(lambda: not bench.record.link_is_down("controller") and exo.in_trial)
+        assert letters(exo).count("H") == 1 + (not was_running)

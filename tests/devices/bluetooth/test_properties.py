@@ -159,7 +159,9 @@ class AnkleOperator(AirOperator):
         exo, joint, legs = self.exo, JOINTS[self.exo.joint], []
         for side, x in exo.parameters.items():
             is_on = exo.motors_on and exo.controllers[side] == joint.controller
-            pulls = is_on and any(x[index] for index in joint.torques.values())
+            # Without timings, as in the ankle's set 0, the torque is undefined.
+            is_timed = all(x[index] for index in joint.timings.values())
+            pulls = is_on and (any(x[index] for index in joint.torques.values()) or not is_timed)
             legs.append(tuple(x[joint.indices[n]] for n in self.protocol.names) if pulls else None)
         return legs
 
