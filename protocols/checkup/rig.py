@@ -56,10 +56,14 @@ def run_checks(
         yield _folder(out_folder)
         with closing(open_links(protocol, out_folder / "check")) as links:
             yield from _controller(protocol, links.controller, cancelled)
+            listeners = [_Listener(links.source, cancelled)]
             if protocol.metabolics.gives_readings:
-                yield from _source(protocol, _Listener(links.source, cancelled))
+                yield from _source(protocol, listeners[0])
             for other in protocol.sources:
-                yield _other_source(protocol, other, _Listener(links.others[other.name], cancelled))
+                listeners.append(_Listener(links.others[other.name], cancelled))
+                yield _other_source(protocol, other, listeners[-1])
+            if protocol.safety.max_heart_rate_bpm:
+                yield _heart_rate(max(each.heart_rate_bpm for each in listeners))
         if protocol.markers.lsl:
             yield _markers(protocol.markers.lsl)
     except _Cancelled:
@@ -78,7 +82,7 @@ class _Listener:
     def __init__(self, driver: Controller | Source, cancelled: _Asked) -> None:
         self._driver, self._cancelled = driver, cancelled
         self._unheard: deque[Report] = deque()
-        self._ignored = ""
+        self._ignored, self.heart_rate_bpm = "", 0.0
 
     def reports(self, seconds: float) -> Iterator[Report]:
         until_s = time.monotonic() + seconds
@@ -89,6 +93,8 @@ class _Listener:
                 time.sleep(_POLL_S)
                 self._unheard += self._driver.poll(time.monotonic())
             elif not isinstance(report := self._unheard.popleft(), Traffic):
+                if isinstance(report, Reading) and (rate := report.heart_rate_bpm or 0.0) > 0:
+                    self.heart_rate_bpm = rate
                 yield report
             elif report.kind == "ignored":
                 self._ignored = report.text
@@ -109,7 +115,7 @@ class _Listener:
 def _ports(protocol: Protocol) -> Check:
     ports = list_ports()
     detail = ", ".join(f"{name} ({what})" if what else name for name, what in ports) or "None."
-    for link in protocol.controller, protocol.metabolics:
+    for link in protocol.controller, protocol.metabolics, *(s.settings for s in protocol.sources):
         port = getattr(link, "port", None)
         if not isinstance(port, str) or "://" in port:
             continue
@@ -190,12 +196,13 @@ def _source(protocol: Protocol, heard: _Listener) -> Iterator[Check]:
         yield Check("Live data", False, cause, advice.format("metabolics"))
     elif protocol.cost.signal != "rating":
         yield _plausibility(protocol, breaths)
-    if breaths and protocol.safety.max_heart_rate_bpm:
-        if rates := [b.heart_rate_bpm for b in breaths if b.heart_rate_bpm > 0]:
-            yield Check("Heart rate", True, f"{rates[-1]:.0f} bpm.")
-        elif not protocol.sources:
-            advice = "Pair the sensor with the cart, or remove max_heart_rate_bpm."
-            yield Check("Heart rate", False, "None came, so its limit cannot be checked.", advice)
+
+
+def _heart_rate(bpm: float) -> Check:
+    if bpm:
+        return Check("Heart rate", True, f"{bpm:.0f} bpm.")
+    advice = "Pair the sensor with the cart, add it as a source, or remove max_heart_rate_bpm."
+    return Check("Heart rate", False, "None came, so its limit cannot be checked.", advice)
 
 
 def _other_source(protocol: Protocol, source: OtherSource, heard: _Listener) -> Check:

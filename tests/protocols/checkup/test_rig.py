@@ -2,6 +2,8 @@
 
 import re
 
+import pytest
+
 from protocols.checkup.rig import run_checks
 from tests.devices.benches import omnia_cart, protocol, recording, repeating, udp_table
 from tests.devices.rigs import HELLO, line
@@ -102,3 +104,23 @@ def test_cancelling_ends_the_wait_and_frees_the_link(tmp_path, server):
     assert names[-1] == "Measurements"
     with server.accept()[0] as peer, peer.makefile("rb") as stream:
         assert stream.read().endswith(b"</OmniaXB>")
+
+
+@pytest.mark.parametrize(
+    ("fields", "failed"), [({"HR": 96}, []), ({}, ["Heart rate"])], ids=["strap", "no strap"]
+)
+def test_a_heart_rate_limit_needs_some_source_to_give_one(tmp_path, server, fields, failed):
+    with omnia_cart(server, 1000, 850, **fields) as cart:
+        tables = {"source": [{"name": "belt", **cart}], "safety": {"max_heart_rate_bpm": 180}}
+        checks = checked(tmp_path, MANUAL, **RATED, **tables)
+    assert list(failures(checks)) == failed
+    assert checks["Source belt"].detail.startswith("vo2 1000, vco2 850")
+    assert failed or checks["Heart rate"].detail == "96 bpm."
+
+
+def test_a_further_source_that_is_not_plugged_in(tmp_path):
+    belt = {"name": "belt", "kind": "serial", "port": "COM999", "columns": {"heart_rate": 1}}
+    failed = failures(checked(tmp_path, MANUAL, **RATED, source=[belt | {"optional": True}]))
+    assert list(failed) == ["Serial ports", "Source belt"]
+    assert "COM999 is not among them" in failed["Serial ports"]
+    assert "would go on without it" in failed["Source belt"]
