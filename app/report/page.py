@@ -37,12 +37,13 @@ def template(name: str) -> Template:
 
 
 def render_report(record: Record, unblind: bool = False, corrections: Sequence[object] = ()) -> str:
-    record = record if unblind else concealed(record)
+    facts, record = summary(record, unblind), record if unblind else concealed(record)
     return template("report.html").render(
         corrections=[str(correction) for correction in corrections],
         record=record,
         protocol=record.protocol,
-        facts=summary(record, unblind),
+        facts=facts,
+        version=facts["software_version"],
         validation=validate(record),
         preference=preference(record),
         advice=advice(record),

@@ -1,6 +1,5 @@
 """What is blinded. Whatever shows a session to a person asks here."""
 
-import copy
 import math
 from dataclasses import replace
 
@@ -24,13 +23,25 @@ HIDDEN = "blinded"
 _STOPPED = (State.PAUSED, State.FAULT, State.CLOSING, State.ENDED)
 
 
+class _Concealed(Record):
+    """Its rows hide their settings, but what was rejected must never be recommended."""
+
+    def __init__(self, whole: Record) -> None:
+        vars(self).update(vars(whole))
+        self._rejections = whole.rejections
+
+    @property
+    def rejections(self) -> list[Condition]:
+        return self._rejections
+
+
 def blinds(phase: Phase) -> bool:
     return isinstance(phase, ValidationPhase | PreferenceValidationPhase) and phase.blinded
 
 
 def is_blinded(record: Record) -> bool:
     """Whether a blinded validation has begun and is unfinished, running or not."""
-    return bool(_blinded_rows(record))
+    return is_concealed(record) or bool(_blinded_rows(record))
 
 
 def in_validation(record: Record, row: Condition) -> bool:
@@ -62,7 +73,7 @@ def concealed(record: Record) -> Record:
     """The record without what a blinded validation applied and found; else the record itself."""
     if math.isinf(from_s := hidden_from_s(record)):
         return record
-    shown, hidden = copy.copy(record), {row.index for row in _blinded_rows(record)}
+    shown, hidden = _Concealed(record), {row.index for row in _blinded_rows(record)}
     shown.conditions = [_blank(row) if row.index in hidden else row for row in record.conditions]
     shown.entries = [e for e in record.entries if e.time_s < from_s or not _tells(e)]
     shown.comfort = {index: v for index, v in record.comfort.items() if index not in hidden}
@@ -71,7 +82,7 @@ def concealed(record: Record) -> Record:
 
 
 def is_concealed(record: Record) -> bool:
-    return any(row.label == HIDDEN for row in record.conditions)
+    return isinstance(record, _Concealed)
 
 
 def _blinded_rows(record: Record) -> list[Condition]:

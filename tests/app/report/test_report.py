@@ -9,9 +9,11 @@ from app.report import page
 from app.report.figures import figures
 from app.report.methods import methods
 from protocols import simulate
+from protocols.analysis.blinding import concealed
+from protocols.analysis.summary import summary
 from protocols.analysis.validation import validate
 from protocols.record.events import Breath, Health, LinkChanged, OptimizationEnded, Status
-from tests.made_up import BEST, MadeUp
+from tests.made_up import BEST, OTHER, MadeUp
 from tests.sessions import phases, protocol_of
 
 
@@ -137,3 +139,32 @@ def test_the_report_names_the_tau_that_its_validation_rests_on(words):
     assert "widened for the time constant's uncertainty" in paragraph
     assert f"own time constant, {result.tau}. They may differ" in words(record)
     assert "own time constant" not in words(MadeUp().validate(4.0, 3.0))
+
+
+def blinded():
+    made = MadeUp("blinded = true", optimizer={"budget_min": 2})
+    for kind in "standing", "zero-torque", "warm-up":
+        made.walk(kind, math.nan, status=Status.SKIPPED)
+    made.walk("optimization", 3.5, OTHER)
+    return made
+
+
+def walk_slots(made, *slots):
+    for slot, setting, status in slots:
+        label = "optimum" if setting else "zero-torque"
+        made.record.add(replace(made.walk("validation", 3.0, setting, label, status), slot=slot))
+    return made.recommend(BEST).record
+
+
+def test_a_setting_rejected_in_a_blinded_validation_is_not_recommended(words):
+    record = walk_slots(blinded(), (0, None, Status.MEASURED), (1, BEST, Status.REJECTED))
+    assert record.recommendation == concealed(record).recommendation == OTHER
+    assert {row.parameters for row in concealed(record).conditions[-2:]} == {None}
+    assert "peak_torque 0.30" in words(record)
+
+
+def test_a_rejection_does_not_make_a_blinded_validation_read_as_finished(words):
+    slots = (0, None, Status.MEASURED), (1, BEST, Status.MEASURED), (2, BEST, Status.REJECTED)
+    record = walk_slots(blinded(), *slots, (3, None, Status.MEASURED))
+    assert summary(record)["blinded"] and summary(concealed(record))["blinded"]
+    assert "NOT complete The validation is blinded" in words(record)
