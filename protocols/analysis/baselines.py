@@ -1,5 +1,6 @@
 """What a percentage is relative to: one day's zero torque, net or gross, at one body mass."""
 
+import copy
 import math
 from collections import defaultdict
 from dataclasses import dataclass, replace
@@ -9,7 +10,7 @@ from statistics import fmean, median
 
 from protocols.file.tables import Participant
 from protocols.record import Record
-from protocols.record.events import Condition, Kind, Remark, RemarkKind, Status, Visit
+from protocols.record.events import Condition, Entry, Kind, Remark, RemarkKind, Status, Visit
 
 # Net of a standing cost above this share of walking, a change and its error grow over fourfold.
 _MOST_STANDING_SHARE = 0.75
@@ -100,10 +101,7 @@ class Baselines:
             (
                 entry.time_s
                 for entry in record.entries
-                if isinstance(entry, Remark)
-                and entry.kind is RemarkKind.WARNING
-                and entry.text.endswith(_NOT_TRUSTED)
-                and record.visit_at(entry.time_s).day == day
+                if _is_doubt(entry) and record.visit_at(entry.time_s).day == day
             ),
             default=-math.inf,
         )
@@ -178,6 +176,26 @@ def baseline_doubt(record: Record, row: Condition) -> str | None:
         return None
     doubt = Baselines(record).standing_on(row.day).doubt
     return f"{doubt[0].upper()}{doubt[1:]}, {_NOT_TRUSTED}" if doubt else None
+
+
+def without_lapsed_doubts(record: Record) -> Record:
+    """A corrected record, less the warnings that its corrected costs would not have raised."""
+    bare, kept = copy.copy(record), copy.copy(record)
+    bare.entries = [entry for entry in record.entries if not _is_doubt(entry)]
+
+    def holds(time_s: float) -> bool:
+        return bool(Baselines(bare.until(time_s)).standing_on(record.visit_at(time_s).day).doubt)
+
+    kept.entries = [e for e in record.entries if not _is_doubt(e) or holds(e.time_s)]
+    return kept
+
+
+def _is_doubt(entry: Entry) -> bool:
+    return (
+        isinstance(entry, Remark)
+        and entry.kind is RemarkKind.WARNING
+        and entry.text.endswith(_NOT_TRUSTED)
+    )
 
 
 def _mass_kg(record: Record, visit: Visit) -> float:

@@ -2,14 +2,15 @@
 
 import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from devices import InputError
+from protocols.analysis.baselines import without_lapsed_doubts
 from protocols.cohort.plan import Correction
 from protocols.file.text import edited
 from protocols.record import Record
-from protocols.record.events import Status
+from protocols.record.events import Revision, Status, Visit
 
 
 def exclusion(corrections: Sequence[Correction]) -> Correction | None:
@@ -20,13 +21,14 @@ def exclusion(corrections: Sequence[Correction]) -> Correction | None:
 
 def corrected(record: Record, corrections: Sequence[Correction]) -> Record:
     """Raises `InputError` for a correction that does not fit this session."""
+    raw = record
     for correction in corrections:
         if correction.mass_kg:
             record = _with_mass(record, correction.mass_kg, correction.day)
     for number, excluded in {c.condition: c.exclude for c in corrections}.items():
         if number and excluded:
             record = _without_condition(record, number)
-    return record
+    return raw if record is raw else without_lapsed_doubts(record)
 
 
 def _copied(record: Record) -> Record:
@@ -34,6 +36,24 @@ def _copied(record: Record) -> Record:
     other.visits, other.conditions = list(record.visits), list(record.conditions)
     other.set_breaths(record.breaths.copy())
     return other
+
+
+def _rescale(record: Record, scales: Mapping[int, float]) -> None:
+    """Every estimate of these conditions, since a past moment is rebuilt from the earlier ones."""
+    for row in record.conditions:
+        scale = scales.get(row.index, 1.0)
+        record.conditions[row.index] = replace(
+            row,
+            cost=scale * row.cost,
+            cost_sd=scale * row.cost_sd,
+            first_cost=scale * row.first_cost,
+            first_cost_sd=scale * row.first_cost_sd,
+            revises=tuple(
+                Revision(each.condition, by * each.cost, by * each.cost_sd)
+                for each in row.revises
+                for by in [scales.get(each.condition, 1.0)]
+            ),
+        )
 
 
 def _with_mass(record: Record, mass_kg: float, day: int | None) -> Record:
@@ -50,10 +70,10 @@ def _with_mass(record: Record, mass_kg: float, day: int | None) -> Record:
         if protocol.cost.signal == "metabolic":
             scale = protocol.participant.mass_kg / mass_kg
             other.breaths["value"][(visit.time_s <= times_s) & (times_s < end_s)] *= scale
-            for row in record.conditions:
-                if visit.time_s <= row.start_s < end_s:
-                    cost, sd = scale * row.cost, scale * row.cost_sd
-                    other.conditions[row.index] = replace(row, cost=cost, cost_sd=sd)
+            rows = (row for row in record.conditions if visit.time_s <= row.start_s < end_s)
+            _rescale(other, {row.index: scale for row in rows})
+    visits = iter(other.visits)
+    other.entries = [next(visits) if isinstance(e, Visit) else e for e in record.entries]
     return other
 
 
@@ -63,6 +83,6 @@ def _without_condition(record: Record, number: int) -> Record:
     if not rows or rows[0].status is not Status.MEASURED:
         raise InputError(f"It has no measured condition {number} that could be excluded.")
     other = _copied(record)
-    other.conditions[number - 1] = replace(rows[0], cost=math.nan, cost_sd=math.nan)
+    _rescale(other, {number - 1: math.nan})
     other.breaths["used"][other.breaths["condition"] == number - 1] = False
     return other

@@ -23,6 +23,7 @@ from protocols.record.record import SAME_SHARE
 from protocols.record.schedule import is_complete, measured_s
 
 NO_VALIDATION = "no validation"
+CARRIED = "# It takes the recommendation of"
 
 
 class Source(StrEnum):
@@ -47,6 +48,7 @@ class Search:
     strategy: str
     seed: int
     has_prior: bool
+    is_continued: bool
     measured_min: float
     minutes: Vector
     distances: Vector
@@ -107,7 +109,7 @@ def result_of(
     preferred = preference(concealed(raw))
     is_usable = (search or raw.given or preferred) and not raw.is_rejected(raw.recommendation)
     best = dict(zip(raw.protocol.names, raw.recommendation, strict=True))
-    rows = [] if blinded else validated_rows(record)
+    rows = [] if blinded else validated_rows(raw)
     return Result(
         path=path,
         visit=visit,
@@ -141,6 +143,7 @@ def _search(record: Record) -> Search | None:
         strategy=optimizer.strategy,
         seed=optimizer.seed,
         has_prior=bool(optimizer.model_dump().get("prior")),
+        is_continued=CARRIED in record.visits[0].protocol,
         measured_min=seconds / 60,
         minutes=optimization_series(record).mean_minutes,
         distances=np.sqrt((shares**2).mean(axis=1)),

@@ -5,6 +5,9 @@ from pathlib import Path
 import pytest
 from scipy import stats
 
+from protocols.analysis.baselines import baseline_doubt
+from protocols.analysis.searched import searched
+from protocols.cohort.corrections import corrected
 from protocols.cohort.plan import Correction
 from protocols.cohort.pooling import as_json, pool
 from protocols.cohort.progress import Gathered, gather
@@ -113,6 +116,54 @@ def test_an_excluded_condition_leaves_the_mean_and_the_record_keeps_it():
     )
     assert pooled(made, corrections=[entry]).headline.percent == pytest.approx(-25)
     assert pooled(made).headline.percent == pytest.approx(-45)
+
+
+def correction(**values):
+    return Correction(participant="P01", visit="day", reason="Why", **values)
+
+
+def warned(made, zero_torque):
+    made.remark("warning", baseline_doubt(made.record, made.walk("zero-torque", zero_torque)))
+    made.walk("optimization", 4.0, OTHER)
+    return made
+
+
+def test_a_doubt_of_the_standing_cost_goes_with_the_mass_that_raised_it():
+    made = warned(MadeUp(participant={"mass_kg": 175, "standing_w_kg": 1.6}), 2.0)
+    made.validate(2.0, 1.66)
+    (right,) = pooled(made, corrections=[correction(mass_kg=70)]).groups
+    assert (right.likeness.basis, right.headline.percent) == ("net", pytest.approx(-25))
+
+
+def test_a_doubt_goes_with_the_condition_that_raised_it_and_with_no_other():
+    made = MadeUp()
+    made.walk("standing", 1.0)
+    warned(made, 1.2).validate(5.0, 4.0)
+    for entry, basis in [
+        (correction(condition=2, exclude=True), "net"),
+        (correction(condition=3, exclude=True), "gross"),
+        (correction(mass_kg=71), "gross"),
+    ]:
+        assert pooled(made, corrections=[entry]).groups[0].likeness.basis == basis
+
+
+def test_a_corrected_day_is_compared_with_the_first_at_its_corrected_standing_cost():
+    made = MadeUp()
+    made.walk("standing", 1.5)
+    made.walk("optimization", 4.0, OTHER)
+    made.resume(days=1, mass_kg=35).walk("standing", 3.2)
+    made.walk("optimization", 8.2, OTHER)
+    for entry, later in [
+        (correction(mass_kg=70, day=2), 4.0),
+        (correction(condition=3, exclude=True), 8.2),
+    ]:
+        costs = [cost for _, cost, _, _ in searched(corrected(made.record, [entry]))]
+        assert costs == pytest.approx([4.0, later])
+
+
+def test_an_excluded_condition_keeps_its_place_in_the_order():
+    result = pooled(session("P01", 4.0), corrections=[correction(condition=3, exclude=True)])
+    assert list(result.groups[0].people[0].result.walked) == ["zero-torque", "optimum"]
 
 
 def test_released_files_are_checked_by_one_process_and_a_damaged_one_is_named(
