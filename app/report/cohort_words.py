@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from app.report.methods import ESTIMATORS, STRATEGIES, span_text
 from app.wording import counted, percent_text, setting_text, value_text
-from protocols.cohort.plan import Cohort
+from protocols.cohort.plan import Cohort, folded
 from protocols.cohort.pooling import Group, Pooled
 from protocols.cohort.preferences import Preferences
 from protocols.cohort.progress import Slot, next_slot
@@ -165,6 +165,11 @@ def _optimization(group: Group) -> Iterator[str]:
             f"for {span_text(s.measured_min for s in searches)} min of measured walking, using "
             f"{_listed(names)}{', with a seed of their own' * own}."
         )
+    if continued := sum(search.is_continued for search in searches):
+        yield (
+            f"For {continued}, it began at an earlier visit's recommendation, whose minutes come "
+            "on top."
+        )
     if learned := sum(search.has_prior for search in searches):
         yield f"For {learned}, the strategy began with a prior from earlier participants."
     if cost := [r.protocol.cost for r in results if r.protocol.cost.signal != "rating"]:
@@ -216,6 +221,14 @@ def _statistics(group: Group, pooled: Pooled) -> Iterator[str]:
         yield f"In the study, {counted(len(corrections), 'correction', 'was')} made afterwards."
     if excluded := pooled.excluded:
         yield f"{counted(len(excluded), 'participant', 'was')} excluded."
+    began = [result.participant for result in pooled.gathered.results]
+    began += [slot.member.id for slot in pooled.gathered.slots if slot.problem]
+    counting = [person.result.participant for each in pooled.groups for person in each.people]
+    if others := set(map(folded, began)) - set(map(folded, [*counting, *excluded])):
+        yield (
+            f"A further {counted(len(others), 'participant')} began, but had no validation that "
+            "counts."
+        )
 
 
 def not_counted(pooled: Pooled) -> list[str]:

@@ -160,7 +160,7 @@ def gather(places: Sequence[Path]) -> Gathered:
     results, problems, load = [], [], functools.cache(load_cohort)
     for path in examined_ahead(list({path.resolve(): path for path in paths}.values())):
         try:
-            results.append(_result(path, *visit_and_corrections(path, load)))
+            results.append(_named_result(path, load))
         except InputError as error:
             problems.append(str(error))
     if not results:
@@ -168,6 +168,14 @@ def gather(places: Sequence[Path]) -> Gathered:
     corrections = list(dict.fromkeys(c for result in results for c in result.corrections))
     names = dict.fromkeys(result.protocol.name for result in results)
     return Gathered("; ".join(list(names)[:3]), results, problems, corrections)
+
+
+def _named_result(path: Path, load: Callable[[Path], Cohort]) -> Result:
+    """Whoever a cohort excludes is excluded under any file's name in its folder."""
+    result = _result(path, *visit_and_corrections(path, load))
+    if result.visit or not (file := path.parent / FILE_NAME).is_file():
+        return result
+    return replace(result, corrections=load(file).corrections_of(result.participant, None))
 
 
 def _session_files(place: Path) -> list[Path]:

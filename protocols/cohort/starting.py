@@ -14,7 +14,7 @@ from protocols.analysis.carry_over import SIMULATED_START
 from protocols.cohort.plan import Cohort, Member, PlannedVisit, Started, append, folded
 from protocols.cohort.prior import prior_for
 from protocols.cohort.progress import Progress, Slot, next_slot, slots_of
-from protocols.cohort.results import Result
+from protocols.cohort.results import CARRIED, Result
 from protocols.file.parsing import parse_protocol
 from protocols.file.protocol import Protocol
 from protocols.file.tables import ValidationPhase
@@ -51,6 +51,8 @@ def common_protocol(cohort: Cohort) -> Protocol:
 
 def protocol_from(cohort: Cohort, tables: Tables, heading: str = "", name: str = "") -> Protocol:
     """The text is written anew, so that no comment on another participant gets into a session."""
+    if SIMULATED_START.strip() in cohort.text and SIMULATED_START not in heading:
+        heading += SIMULATED_START
     text, path = heading + tomlkit.dumps(tables), cohort.path
     return parse_protocol(
         text, name or path.name, path.parent, needs_drivers=not cohort.options.simulated
@@ -123,7 +125,19 @@ def chosen_slot(cohort: Cohort, own: Sequence[Slot], visit: str | None = None) -
         raise InputError(f"{member.id} {'is excluded' if excluded else 'has no visit left'}.")
     if slot.progress not in (Progress.PLANNED, Progress.UNFINISHED):
         raise InputError(slot.problem or f'{member.id}: "{slot.visit.name}" is {slot.progress}.')
+    if slot.result and any(isinstance(p, ValidationPhase) for p in slot.result.protocol.phases):
+        _refuse_rejected(slot.result, own)
     return slot
+
+
+def _refuse_rejected(source: Result, own: Sequence[Slot]) -> None:
+    """A session knows only of its own rejections."""
+    for result in (each.result for each in own if each.result):
+        if result.rejects(source.recommendation):
+            raise InputError(
+                f"{own[0].member.id} rejected the recommendation of {source.path.name} as "
+                f"uncomfortable in {result.path.name}, so it is not used again."
+            )
 
 
 def prepare(cohort: Cohort, member: Member, visit: PlannedVisit, today: Changes) -> Prepared:
@@ -141,7 +155,7 @@ def prepare(cohort: Cohort, member: Member, visit: PlannedVisit, today: Changes)
     tables["optimizer"]["seed"] = seed_of(common.optimizer.seed, member.id)
     heading = f'# The visit "{visit.name}" of a cohort.\n'
     if source:
-        heading += f"# It takes the recommendation of {origin}.\n"
+        heading += f"{CARRIED} {origin}.\n"
         heading += SIMULATED_START * cohort.options.simulated
     if cohort.options.prior and visit.optimizes and not source:
         prior, used = prior_for(cohort, common, member)
@@ -150,12 +164,8 @@ def prepare(cohort: Cohort, member: Member, visit: PlannedVisit, today: Changes)
     for (table, key), value in facts_of_the_day(today, common).items():
         tables[str(table)][key] = value
     protocol = protocol_from(cohort, tables, heading, f"{member.id}, {visit.name}")
-    for result in (each.result for each in own if each.result):
-        if source and carried and result.rejects(carried):
-            raise InputError(
-                f"{member.id} rejected the recommendation of {source.path.name} as "
-                f"uncomfortable in {result.path.name}, so it is not used again."
-            )
+    if source:
+        _refuse_rejected(source, own)
     return Prepared(slot, protocol, _warnings(protocol, slot, own, source))
 
 

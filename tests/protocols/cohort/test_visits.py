@@ -4,12 +4,15 @@ from itertools import pairwise
 
 import pytest
 
-from protocols import InputError, read_session
+from app.report.cohort_words import group_methods
+from protocols import InputError, read_session, simulate
+from protocols.analysis.carry_over import SIMULATED_START
+from protocols.analysis.cautions import cautions
 from protocols.analysis.searched import prior_from
 from protocols.cohort.plan import load_cohort
 from protocols.cohort.pooling import pool
-from protocols.cohort.progress import correct, gather
-from protocols.cohort.starting import balanced_orders, start_visit
+from protocols.cohort.progress import correct, gather, slots_of
+from protocols.cohort.starting import balanced_orders, chosen_slot, common_protocol, start_visit
 from protocols.engine.commands import Command
 from protocols.record.events import Condition, Status
 from protocols.session.verify import first_disagreement
@@ -90,11 +93,8 @@ def test_the_order_is_what_is_walked(study):
     assert orders == [["zero-torque", "generic", "optimum"], ["generic", "optimum", "zero-torque"]]
 
 
-def test_a_setting_rejected_on_one_day_is_no_recommendation_on_another(study):
-    with (study / "cohort.toml").open("a") as file:
-        file.write('[[visit]]\nname = "again"\nkind = "validation"\n')
-        file.write('[[visit]]\nname = "last"\nkind = "validation"\n')
-    session, _ = start_visit(load_cohort(study), prepared(study, "P01"), confirmed=True)
+def reject_the_optimum(study, who, visit):
+    session, _ = start_visit(load_cohort(study), prepared(study, who, visit), confirmed=True)
 
     def operate(event):
         if isinstance(event, Condition) and event.label == "optimum":
@@ -105,11 +105,57 @@ def test_a_setting_rejected_on_one_day_is_no_recommendation_on_another(study):
 
     session.subscribe(operate)
     session.run()
+
+
+def test_a_visit_is_not_resumed_with_a_setting_that_was_rejected_since(study):
+    with (study / "cohort.toml").open("a") as file:
+        file.write('[[visit]]\nname = "again"\nkind = "validation"\n')
+    cohort = load_cohort(study)
+    session, _ = start_visit(cohort, prepared(study, "P03"), confirmed=True)
+    session.subscribe(lambda event: isinstance(event, Condition) and session.send(Command.END))
+    session.run()
+    reject_the_optimum(study, "P03", "again")
+    own = slots_of(cohort, [cohort.member("P03")])
+    with pytest.raises(InputError, match="rejected the recommendation of P03_validation"):
+        chosen_slot(cohort, own, "validation")
+    assert chosen_slot(cohort, own, "again").progress == "unfinished"
+
+
+def test_a_start_from_a_simulated_result_is_still_warned_of_in_a_cohort(study):
+    rewrite(study, "simulated = true", "simulated = false")
+    rewrite(study, "format = 1", SIMULATED_START + "format = 1")
+    with (study / "cohort.toml").open("a") as file:
+        file.write('[[participant]]\nid = "P04"\n')
+    for protocol in common_protocol(load_cohort(study)), prepared(study, "P04").protocol:
+        assert "SIMULATED participant" in cautions(protocol)[0]
+
+
+def test_an_excluded_person_is_left_out_under_any_file_name(study):
+    simulate(prepared(study, "P03", standing_w_kg=1.5).protocol, study / "P03 by hand.h5")
+    correct(load_cohort(study), participant="P03", exclude=True, reason="Withdrew")
+    assert pool(gather([study / "*.h5"])).headline.n == 2
+
+
+def test_the_methods_say_when_a_search_went_on_from_an_earlier_one(study):
+    with (study / "cohort.toml").open("a") as file:
+        file.write('[[visit]]\nname = "more"\nresult_of = "optimization"\n')
+    walk(study, "P01", standing_w_kg=1.5)
+    pooled = pool(gather([study]))
+    assert "For 1, it began at an earlier visit's" in group_methods(pooled.groups[0], pooled)
+
+
+def test_a_setting_rejected_on_one_day_is_no_recommendation_on_another(study):
+    with (study / "cohort.toml").open("a") as file:
+        file.write('[[visit]]\nname = "again"\nkind = "validation"\n')
+        file.write('[[visit]]\nname = "last"\nkind = "validation"\n')
+    reject_the_optimum(study, "P01", "again")
     with pytest.raises(InputError, match="rejected the recommendation of P01_optimization"):
         prepared(study, "P01", "last")
     pooled = pool(gather([study]))
     assert [person.result.participant for person in pooled.groups[0].people] == ["P02"]
     assert progress(study)["P01_again"] == "unfinished"
+    # P03 is yet to be validated.
+    assert "2 participants began, but had no" in group_methods(pooled.groups[0], pooled)
 
 
 def test_a_missing_damaged_or_swapped_file_is_named_and_the_rest_still_work(study):
