@@ -255,6 +255,11 @@ def pool(gathered: Gathered, visit: str | None = None, gross: bool = False) -> P
     preferences = pool_preferences([r for r in results if not visit or same_name(r.visit, visit)])
     compared = [result for group in preferences for result, _ in group.people]
     left_out = [(r, why) for r, why in left_out if why != NO_VALIDATION or r not in compared]
+    for index, (result, why) in enumerate(left_out):
+        if why == NO_VALIDATION and result.preference and result.preference.headline:
+            sessions = own[folded(result.participant), _experiment(result)]
+            counted = next((each for each in sessions if each in compared), None)
+            left_out[index] = result, _why_passed_over(result, counted, sessions) or why
     return Pooled(gathered, pooled, sorted(left_out, key=lambda pair: pair[0].path), preferences)
 
 

@@ -1,4 +1,4 @@
-"""A cohort as one tidy CSV: a row for each session's each validated condition."""
+"""A cohort as one tidy CSV: a row for each session's each validated condition, or opponent."""
 
 import math
 from pathlib import Path
@@ -28,6 +28,12 @@ def write_table(pooled: Pooled, path: Path) -> None:
         for row in _rows(person.result, person.validation, person.search)
     ]
     rows += [
+        row | {"counted": True, "group": number}
+        for number, compared in enumerate(pooled.preferences, len(pooled.groups) + 1)
+        for result, _ in compared.people
+        for row in _win_rows(result)
+    ]
+    rows += [
         row | {"counted": False, "why_not_counted": why}
         for result, why in pooled.left_out
         for row in _rows(result, result.validation, result.search)
@@ -46,11 +52,9 @@ def write_table(pooled: Pooled, path: Path) -> None:
         ) from None
 
 
-def _rows(
-    result: Result, validation: Validation | None, search: Search | None
-) -> list[dict[str, Any]]:
+def _session(result: Result, search: Search | None) -> dict[str, Any]:
     protocol = result.protocol
-    session = {
+    return {
         "participant": result.participant,
         "visit": result.visit,
         "source": result.source.value,
@@ -65,6 +69,27 @@ def _rows(
         "started_utc": result.started_utc,
         **{f"optimum_{name}": x for name, x in result.recommendation.items()},
     }
+
+
+def _win_rows(result: Result) -> list[dict[str, Any]]:
+    found = result.preference
+    assert found and found.headline
+    return [
+        {
+            **_session(result, result.search),
+            "condition": "preferred",
+            "is_headline": each is found.headline,
+            "reference": each.against,
+            **{key: getattr(each, key) for key in ("wins", "ties", "losses", "share")},
+        }
+        for each in [found.headline, *found.validation]
+    ]
+
+
+def _rows(
+    result: Result, validation: Validation | None, search: Search | None
+) -> list[dict[str, Any]]:
+    session = _session(result, search)
     if validation is None:
         return [session]
     level = validation.reference, validation.reference_repeats, validation.reference_cost
@@ -77,7 +102,7 @@ def _rows(
             "is_headline": each == validation.headline,
             "basis": "net" if validation.net else "gross",
             "reference": validation.reference,
-            "cost_units": protocol.cost.units,
+            "cost_units": result.protocol.cost.units,
             "order": places.get(each.label, ""),
         }
         for each in [Contrast(*level, 0.0, math.nan, math.nan), *validation.contrasts]

@@ -1,5 +1,6 @@
 import csv
 import json
+import shutil
 from html.parser import HTMLParser
 
 import pytest
@@ -83,6 +84,32 @@ def test_the_report_and_table_list_corrections_and_keep_text_as_text(study):
     assert [(row["participant"], row["repeats"]) for row in best] == [("P01", "1"), ("P02", "2")]
     assert f"{sum(float(row['percent']) for row in best) / 2:+.1f}%" in group.text
     assert not any(cell.startswith("=") for row in rows for cell in row.values())
+
+
+def test_the_table_has_each_persons_wins_and_says_why_a_preference_does_not_count(tmp_path):
+    folder = tmp_path / "study"
+    options = "--people", 2, "--visits", "full,full", "--simulate"
+    run("cohort", "new", folder, "--protocol", "preference", *options)
+    for count in 30, 12:
+        rewrite(folder, f"comparisons = {count}", "comparisons = 4")
+    rewrite(folder, "feel_s = 15", "feel_s = 1")
+    for who in "P01", "P01", "P02":
+        run("cohort", "next", folder, who, "--mass-kg", 70, "--headless")
+    shutil.copy(folder / "P02_full-1.h5", folder / "A copy.h5")
+    facts = json.loads(run("cohort", "summary", folder / "*.h5", "--json"))
+    assert [each["why"] for each in facts["left_out"]] == [
+        "a copy of P02_full-1.h5",
+        "P01 counts once, with P01_full-2.h5",
+    ]
+    run("cohort", "report", folder, "--out", tmp_path / "group.html")
+    with (tmp_path / "group.csv").open(encoding="utf-8", newline="") as file:
+        rows = [row for row in csv.DictReader(file) if row["counted"] == "1"]
+    best = [row for row in rows if row["is_headline"] == "1"]
+    assert [(row["file"], int(row["wins"]), float(row["share"])) for row in best] == [
+        (each["file"], each["wins"], each["share"])
+        for each in facts["preferences"][0]["participants"]
+    ]
+    assert {row["reference"] for row in rows} == {"all", "start", "random"}
 
 
 def test_a_report_replaces_no_table_of_the_labs_own(study):
