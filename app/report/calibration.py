@@ -66,7 +66,9 @@ def _bouts(
     files: Sequence[Path], times: str, every_s: float | None
 ) -> tuple[list[Bout], list[str]]:
     if are_sessions(files):
-        records = [read_session(file) for file in files]
+        # Of a session's copies, the fullest counts.
+        read = sorted(map(read_session, files), key=lambda record: record.time_s)
+        records = list({record.visits[0].session_id: record for record in read}.values())
         people = {record.protocol.participant.id for record in records}
         notes = ["Tau is pooled over several participants."] if len(people) > 1 else []
         if any(record.simulated for record in records):
