@@ -71,6 +71,11 @@ def _bouts(
         records = list({record.visits[0].session_id: record for record in read}.values())
         people = {record.protocol.participant.id for record in records}
         notes = ["Tau is pooled over several participants."] if len(people) > 1 else []
+        if len(signals := sorted({record.protocol.cost.signal for record in records})) > 1:
+            notes.append(
+                f"These sessions have different signals ({', '.join(signals)}), so the result "
+                "suits none of them. Calibrate each signal apart."
+            )
         if any(record.simulated for record in records):
             notes.append("Some of these sessions are SIMULATED.")
         return [bout for record in records for bout in session_bouts(record)], notes

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from statistics import fmean
 
 from protocols.analysis.baselines import Baselines
@@ -46,24 +46,6 @@ class Validation:
     why_gross: str = ""
     tau: Tau | None = None
     standing_cost: float = math.nan
-
-    def in_gross(self) -> "Validation":
-        """The same changes, as shares of the reference's whole cost."""
-        if not self.net:
-            return self
-        share = abs(1 - self.standing_cost / self.reference_cost)
-        gross = {
-            c.label: replace(c, percent=share * c.percent, low=share * c.low, high=share * c.high)
-            for c in self.contrasts
-        }
-        return replace(
-            self,
-            net=False,
-            contrasts=list(gross.values()),
-            headline=self.headline and gross[self.headline.label],
-            why_gross="gross cost was asked for",
-            standing_cost=math.nan,
-        )
 
     def __str__(self) -> str:
         if self.headline is None:
@@ -109,26 +91,54 @@ def validate(record: Record, fit_tau: bool = True) -> Validation | None:
 
     Without `fit_tau`, the record's costs are taken as they stand.
     """
+    return next(iter(net_and_gross(record, fit_tau)), None)
+
+
+def net_and_gross(record: Record, fit_tau: bool = True) -> list[Validation]:
+    """What `validate` gives, if anything; and where that is net, then the same in gross cost."""
     baselines = Baselines(record)
     rows = [baselines.comparable(row) for row in validated_rows(record)]
     groups = _by_setting(record, rows)
     if len(groups) < 2:
-        return None
+        return []
     phase = record.protocol_at(rows[-1].start_s).phases[rows[-1].phase]
     assert isinstance(phase, ValidationPhase)
     otherwise = "generation 1" if "generation-means" in phase.conditions else "preferred"
     reference = next((n for n in ("zero-torque", "generic") if n in phase.conditions), otherwise)
     if reference not in groups:
-        return None
+        return []
     standing = baselines.standing_on(rows[0].day)
     own = refit(record, rows[0].day) if fit_tau else Refit(None, record, record, record)
-    fitted, quicker, slower = (
-        _Levels.of(each, groups, reference, standing.is_trusted)
-        for each in (own.record, own.quicker, own.slower)
-    )
-    if not (fitted.base and quicker.base and slower.base):
-        return None
-    variance, quantile = _scatter(fitted.groups, fitted.means)
+    recommended, found = _recommended(record, phase, groups), []
+    bases = [(standing.is_trusted, standing.why_gross)]
+    for net, why_gross in bases + [(False, "gross cost was asked for")] * standing.is_trusted:
+        fitted, quicker, slower = (
+            _Levels.of(each, groups, reference, net)
+            for each in (own.record, own.quicker, own.slower)
+        )
+        if not (fitted.base and quicker.base and slower.base):
+            break
+        contrasts = _contrasts(fitted, quicker, slower)
+        found.append(
+            Validation(
+                reference,
+                len(groups[reference]),
+                fitted.means[reference],
+                net,
+                list(contrasts.values()),
+                contrasts.get(recommended),
+                rows[0].day,
+                why_gross,
+                own.tau,
+                fitted.offset if net else math.nan,
+            )
+        )
+    return found
+
+
+def _contrasts(fitted: _Levels, quicker: _Levels, slower: _Levels) -> dict[str, Contrast]:
+    groups, reference = fitted.groups, fitted.reference
+    variance, quantile = _scatter(groups, fitted.means)
     contrasts = {}
     for label in [label for label in groups if label != reference]:
         change = fitted.change(label)
@@ -140,18 +150,7 @@ def validate(record: Record, fit_tau: bool = True) -> Validation | None:
         half = math.hypot(half, 1.96 * (slower.change(label) - quicker.change(label)) / 2)
         percents = (100 * value for value in (change, change - half, change + half))
         contrasts[label] = Contrast(label, len(groups[label]), fitted.means[label], *percents)
-    return Validation(
-        reference,
-        len(groups[reference]),
-        fitted.means[reference],
-        standing.is_trusted,
-        list(contrasts.values()),
-        contrasts.get(_recommended(record, phase, groups)),
-        rows[0].day,
-        standing.why_gross,
-        own.tau,
-        fitted.offset if standing.is_trusted else math.nan,
-    )
+    return contrasts
 
 
 def validated_rows(record: Record) -> list[Condition]:

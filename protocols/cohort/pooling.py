@@ -244,8 +244,7 @@ def pool(gathered: Gathered, visit: str | None = None, gross: bool = False) -> P
                 left_out.append((result, why))
             else:
                 counted = result
-        if counted and counted.validation:
-            validation = counted.validation.in_gross() if gross else counted.validation
+        if counted and (validation := counted.in_gross if gross else counted.validation):
             person = Person(counted, validation, _search_behind(counted, sessions))
             groups[_likeness(person)].append(person)
     ranked = sorted(groups.items(), key=lambda g: (g[0].source is not Source.REAL, -len(g[1])))

@@ -13,7 +13,7 @@ from protocols.analysis.history import at_bounds, is_emulated, is_played_back
 from protocols.analysis.preference import Preference, preference
 from protocols.analysis.series import optimization_series
 from protocols.analysis.stopping import movement
-from protocols.analysis.validation import Validation, validate, validated_rows
+from protocols.analysis.validation import Validation, net_and_gross, validated_rows
 from protocols.cohort.corrections import corrected, exclusion
 from protocols.cohort.plan import Correction
 from protocols.file.protocol import Protocol
@@ -73,6 +73,7 @@ class Result:
     complete: bool
     blinded: bool
     validation: Validation | None
+    in_gross: Validation | None
     walked: dict[str, Values | None]
     recommendation: dict[str, float]
     at_bounds: dict[str, str]
@@ -110,6 +111,7 @@ def result_of(
     is_usable = (search or raw.given or preferred) and not raw.is_rejected(raw.recommendation)
     best = dict(zip(raw.protocol.names, raw.recommendation, strict=True))
     rows = [] if blinded else validated_rows(raw)
+    validations = [] if blinded else net_and_gross(record)
     return Result(
         path=path,
         visit=visit,
@@ -121,7 +123,8 @@ def result_of(
         protocol=record.protocol,
         complete=is_complete(raw),
         blinded=blinded,
-        validation=None if blinded else validate(record),
+        validation=validations[0] if validations else None,
+        in_gross=validations[-1] if validations else None,
         walked={row.label: row.parameters for row in rows},
         recommendation=best if is_usable else {},
         at_bounds=at_bounds(raw),

@@ -94,6 +94,12 @@ def test_in_gross_cost_net_and_gross_sessions_can_be_pooled():
     assert (result.headline.n, result.headline.percent) == (2, pytest.approx(-15))
 
 
+def test_a_person_s_gross_interval_does_not_depend_on_their_standing_cost():
+    (group,) = pooled(session("A", 4.0), session("B", 4.0, standing=None), gross=True).groups
+    a, b = (person.validation.headline for person in group.people)
+    assert (a.low, a.high) == pytest.approx((b.low, b.high))
+
+
 def test_an_unfinished_blinded_validation_and_a_rejected_optimum_do_not_count():
     blinded = MadeUp("blinded = true\nrepeats = 4", optimizer={"budget_min": 2})
     blinded.walk("optimization", 4.0, OTHER)
