@@ -184,6 +184,8 @@ class ValuesPanel(QFrame):
         record = frame.record
         validation = None if frame.blinded else validate(record)
         benefit = record.generations[-1].view.get("benefit") if record.generations else None
+        if benefit and advice(record):  # It has the gain too, and its interval is the tested one.
+            benefit = None
         if validation and validation.headline:
             word = "Validated" if is_complete(record) else "Validation so far"
             self.result.setText(f"{word}: {validation}")

@@ -157,6 +157,16 @@ def test_every_strategy_drives_the_window(window, tmp_path, name):
     )
 
 
+def test_the_gain_of_a_guided_session_is_stated_once(window, tmp_path):
+    live = dry_run(
+        window, tmp_path, protocol_of(optimizer={"strategy": "guided", "budget_min": 16}), 3000.0
+    )
+    until(lambda: not live.is_running)
+    assert live.record.generations[-1].view["benefit"]
+    assert "95% interval" in words(live.dashboard.values)
+    assert words(live.dashboard.values).count(" gain ") == 1
+
+
 @pytest.mark.parametrize("dark", [False, True])
 def test_22_parameters_fit_a_small_laptop_in_either_theme(window, tmp_path, dark):
     live = dry_run(window, tmp_path, load_protocol("hip-knee-ankle"))
