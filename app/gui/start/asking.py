@@ -9,13 +9,21 @@ from PySide6.QtWidgets import QDialog, QFormLayout, QWidget
 
 from app.gui.editor.check_dialog import CheckDialog
 from app.gui.editor.fields import field
+from app.gui.editor.mistakes import place_of
 from app.gui.theme import px
 from app.gui.widgets import button, column, label, row
-from app.wording import budget_text
+from app.wording import budget_text, search_text
 from devices import InputError
 from protocols.file.protocol import Protocol
 from protocols.record import Record
 from protocols.session.visits import Changes, next_visit
+
+# Each field of a link: its label, and its table and key in the protocol.
+_LINKS = {
+    "controller_port": ("Controller's port", "controller", "port"),
+    "cart_host": ("Cart's host", "metabolics", "host"),
+    "cart_port": ("Cart's port", "metabolics", "port"),
+}
 
 
 class Form(QDialog):
@@ -27,6 +35,7 @@ class Form(QDialog):
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.setMinimumWidth(px(620))
         self.values: dict[str, Any] = {}
+        self._labels: dict[str, str] = {}
         self.problem, self._form, self._act = label(role="bad", wrap=True), QFormLayout(), act
         main = button(title, self._try, "primary")
         main.setDefault(True)
@@ -42,14 +51,11 @@ class Form(QDialog):
         widget = field("port" if as_port else key, kind, default, None, keep)
         widget.setObjectName(key)
         self._form.addRow(text, widget)
+        self._labels[key] = text
 
     def _ask_links(self, protocol: Protocol) -> None:
-        for key, text, link, name in (
-            ("controller_port", "Controller's port", protocol.controller, "port"),
-            ("cart_host", "Cart's host", protocol.metabolics, "host"),
-            ("cart_port", "Cart's port", protocol.metabolics, "port"),
-        ):
-            if value := getattr(link, name, None):
+        for key, (text, table, name) in _LINKS.items():
+            if value := getattr(getattr(protocol, table), name, None):
                 self._ask(key, text, str, value, as_port=name == "port" and isinstance(value, str))
 
     def _try(self) -> None:
@@ -61,9 +67,19 @@ class Form(QDialog):
         try:
             act()
         except InputError as error:
-            self.problem.setText("\n".join(f"✕ {message}" for message in error.messages))
+            self.problem.setText("\n".join(f"✕ {self._in_words(m)}" for m in error.messages))
             return False
         return True
+
+    def _in_words(self, message: str) -> str:
+        """A mistake in one of the fields is told by its label, not by a file's table and key."""
+        if not (place := place_of(message)):
+            return message
+        key = next((key for key, link in _LINKS.items() if link[1:] == place), str(place[-1]))
+        _, named, fault = message.partition(f": {place[-1]} ")
+        if not named or key not in self._labels:
+            return message
+        return f'"{self._labels[key]}" {fault.replace(", without quotes", "")}'
 
 
 class ResumeDialog(Form):
@@ -75,16 +91,21 @@ class ResumeDialog(Form):
             CheckDialog(self, today, path.absolute().parent)
 
         protocol = record.protocol
+        done = (
+            search_text(record) if protocol.preference else f"optimized for {budget_text(record)}"
+        )
         about = (
-            f"{protocol.name}, {protocol.participant.id}: optimized for {budget_text(record)}. "
+            f"{protocol.name}, {protocol.participant.id}: {done}. "
             "What you leave empty stays as it was. Torque starts only when you press Start."
         )
         super().__init__(parent, "Resume", about, lambda: resume(Changes(**self.values)))
-        minutes, generations = protocol.optimizer.budget
-        self._ask("budget_min", "Budget, in all (min)", float, minutes)
-        self._ask("budget_generations", "or generations", int, generations)
+        if protocol.optimizes:
+            minutes, generations = protocol.optimizer.budget
+            self._ask("budget_min", "Budget, in all (min)", float, minutes)
+            self._ask("budget_generations", "or generations", int, generations)
         self._ask("mass_kg", "Mass today (kg)", float, protocol.participant.mass_kg)
-        self._ask("standing_w_kg", "Standing cost, if no phase measures it (W/kg)", float)
+        if not protocol.needs_no_source:
+            self._ask("standing_w_kg", "Standing cost, if no phase measures it (W/kg)", float)
         self._ask("new_day", "Repeat the baselines (always, after six hours away)", bool, False)
         if not record.simulated:
             self._ask_links(protocol)

@@ -52,6 +52,10 @@ def test_a_correction_and_a_broken_file_show_on_the_page(window, study, monkeypa
     click(page, "Correct…")
     choose(page.findChild(QComboBox, "visit"), "(all: the participant)")
     type_into(page, "reason", "<b>Withdrew</b>")
+    type_into(page, "condition", "0")
+    click(page, "Append")
+    assert '"Only this condition (its number)" must be greater' in words(page)
+    type_into(page, "condition", " ")
     click(page, "Append")
     assert page.table.rows()[0] == ["P01", "excluded", "excluded", ""]
     assert "Reason: <b>Withdrew</b>" in page.notes.toPlainText()

@@ -145,7 +145,7 @@ def test_the_start_page_offers_to_recover_a_killed_session(window, tmp_path):
     click(window, "Recover and resume…")
     type_into(window, "mass_kg", "heavy")
     click(window, "Resume")
-    assert "mass_kg must be a number" in words(window)
+    assert '"Mass today (kg)" must be a number. ' in words(window)
     type_into(window, "mass_kg", "72")
     click(window, "Resume")
     until(lambda: "READY" in words(window))
