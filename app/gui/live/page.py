@@ -32,10 +32,12 @@ from protocols.record.events import (
     Event,
     Health,
     LinkChanged,
+    RejectionUndone,
     Remark,
     RemarkKind,
     Samples,
     State,
+    StateChanged,
     Status,
 )
 from protocols.record.schedule import coming_step, is_optimizing
@@ -44,6 +46,7 @@ from protocols.session.runner import Session
 _FRAME_MS = 100
 _ALARM_EVERY_S = 1.5
 _NOTICE_S = 12
+_WILL_PAUSE = "The session will pause when this condition ends."
 # The second half of a double click must not answer the next prompt too.
 _GUARDED = (Command.GO, Command.SKIP, Command.REJECT, Command.UNDO_REJECTION)
 _DOUBLE_CLICK_S = 0.7
@@ -159,6 +162,8 @@ class LivePage(QWidget):
         self.answers.follow(state, bool(current and current.kind.is_compared and not is_over))
         if not (is_optimizing(record) or is_searching(record)):
             self.buttons[Command.FINISH_OPTIMIZATION].setEnabled(False)
+        if not _may_reject(frame):
+            self.buttons[Command.REJECT].setEnabled(False)
         self.buttons[Command.GO].setText(_GO.get(state, "Resume"))
         undo = self.buttons[Command.UNDO_REJECTION]
         undo.setVisible(undo.isEnabled() and bool(record.rejections))
@@ -240,7 +245,12 @@ class LivePage(QWidget):
         elif isinstance(event, Remark) and event.kind.needs_attention:
             self._give_notice(event.text)
         elif event == Remark(event.time_s, RemarkKind.OPERATOR, Command.PAUSE_AFTER):
-            self._give_notice("The session will pause when this condition ends.")
+            self._give_notice(_WILL_PAUSE)
+        elif isinstance(event, StateChanged) and event.state in (State.PAUSED, State.FAULT):
+            if self.notice.text() == _WILL_PAUSE:
+                self._notice_until = 0.0
+        elif isinstance(event, RejectionUndone):
+            self._give_notice(f"The setting of condition {event.condition + 1} is allowed again.")
         elif isinstance(event, Condition) and event.status in (Status.SKIPPED, Status.REJECTED):
             self._give_notice(f"Condition {event.index + 1} was {event.status}.")
         elif event == Remark(event.time_s, RemarkKind.OPERATOR, Command.GO) or (
@@ -307,3 +317,24 @@ class LivePage(QWidget):
         if problem := " ".join(filter(None, (outcome.fault, outcome.warning))):
             tell(self, f"{problem} {wording.torque_text(self.record)}")
         self.finished.emit()
+
+
+def _may_reject(frame: Frame) -> bool:
+    """Whether a setting is being felt, or was cut short and would come again.
+
+    Reject stops torque, so it is never withheld while there is any. Nor may it tell blinded
+    conditions apart.
+    """
+    record = frame.record
+    if record.torque.values is not None or frame.hides_torque:
+        return True
+    last = record.conditions[-1] if record.conditions else None
+    if last is None or not (last.is_open or last.status is Status.INTERRUPTED):
+        return False
+    if frame.hides(last):
+        return True
+    if last.is_open or last.parameters is None:
+        return last.parameters is not None
+    if last.kind.is_compared:  # The pair begins anew with A, whichever side was cut short.
+        return (step := coming_step(record)) is not None and step.kind is last.kind
+    return record.upcoming is not None and record.upcoming.values == last.parameters
