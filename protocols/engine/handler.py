@@ -20,6 +20,7 @@ from protocols.record.events import (
     Status,
     storable,
 )
+from protocols.record.schedule import step_left_behind
 
 _LONGEST_NOTE = 10_000
 
@@ -111,6 +112,9 @@ class RequestHandler:
     def _reject(self) -> bool:
         """Reject what the participant has felt: this condition, or the one just cut short."""
         sequencer, record = self._sequencer, self._machine.record
+        if sequencer.attempt is None and (left := step_left_behind(record)):
+            sequencer.open(left)
+            return self._settle(Status.REJECTED)
         rows, attempt = record.conditions, sequencer.attempt
         felt = attempt or (rows and rows[-1].status is Status.INTERRUPTED)
         step = attempt.step if attempt else sequencer.upcoming()

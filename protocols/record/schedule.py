@@ -16,7 +16,7 @@ from protocols.file.tables import (
     TimedPhase,
     ValidationPhase,
 )
-from protocols.record.comparisons import next_feel
+from protocols.record.comparisons import is_searching, next_feel
 from protocols.record.events import Condition, Kind, Status
 from protocols.record.record import Record
 
@@ -107,6 +107,21 @@ def coming_step(record: Record) -> Step | None:
     return next_step(record, Trial(0, np.array(record.protocol.start), 1.0, 0))
 
 
+def step_left_behind(record: Record) -> Step | None:
+    """What a stop has just cut short, if its search was finished early and so it comes no more."""
+    row = record.conditions[-1] if record.conditions else None
+    if row is None or row.status is not Status.INTERRUPTED or row.end_s < record.visits[-1].time_s:
+        return None
+    if row.kind is Kind.OPTIMIZATION and not is_optimizing(record):
+        stage = Stage.ASSISTED
+    elif row.kind is Kind.PREFERENCE and not is_searching(record):
+        stage = Stage.PREFERENCE
+    else:
+        return None
+    place = row.kind, row.label, stage, row.phase, row.slot
+    return Step(*place, row.parameters, row.planned_s, row.generation)
+
+
 def measured_s(rows: Sequence[Condition]) -> float:
     """The time that counts toward the budget: optimization conditions that ran to their end."""
     full = (Status.MEASURED, Status.FAILED)
@@ -135,7 +150,9 @@ def _is_mid_generation(record: Record) -> bool:
     if not record.protocol.finishes_generations:
         return False
     done = record.generations[-1].index + 1 if record.generations else 0
-    rows = (row for row in record.conditions if row.kind is Kind.OPTIMIZATION)
+    rows = [row for row in record.conditions if row.kind is Kind.OPTIMIZATION]
+    if record.ended_early:  # The operator gave up the generation that was under way then.
+        rows = [row for row in rows if row.start_s > record.ended_early.time_s]
     return any(row.generation >= done and row.status is Status.MEASURED for row in rows)
 
 

@@ -103,7 +103,8 @@ def resume_session(
         # A new day alone would only repeat the baselines of a finished session.
         more = is_optimizing(ahead) or len(ahead.protocol.phases) > len(record.protocol.phases)
         if is_complete(ahead) or (is_complete(record) and not more):
-            raise CompleteError(f"{path}: is complete. To go on with it, give a larger budget.")
+            way_on = " To go on with it, give a larger budget." * protocol.optimizes
+            raise CompleteError(f"{path}: is complete.{way_on}")
         agreed = confirmed or (visit.simulated and not rehearsal)
         # A simulated body, like a real one, keeps its mass all day, whatever is typed.
         first_today = next(v for v in ahead.visits if v.day == visit.day)

@@ -51,7 +51,6 @@ class Dashboard(QWidget):
         if frame.progress != self._drawn:
             self._drawn = frame.progress
             self.strip.draw_progress(frame)
-            self.values.draw_progress(frame)
         self._draw_tab()
 
     def choose(self, index: int) -> None:

@@ -14,6 +14,7 @@ class Frame:
     record: Record
     now_s: float
     blinded: bool = False
+    running: bool = False
 
     @property
     def progress(self) -> tuple[object, ...]:

@@ -4,17 +4,15 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFrame, QProgressBar, QSizePolicy, QWidget
 
 from app import wording
+from app.gui.dashboard.findings import Findings
 from app.gui.dashboard.frame import Frame
 from app.gui.theme import px
 from app.gui.widgets import Table, column, label, literal, restyle, row
-from protocols.analysis.preference import preference
-from protocols.analysis.stopping import advice
 from protocols.analysis.summary import clock_text
-from protocols.analysis.validation import validate
 from protocols.file.protocol import Protocol
 from protocols.record.comparisons import endings
 from protocols.record.events import Health, Kind, State, Status
-from protocols.record.schedule import budget_used, is_complete
+from protocols.record.schedule import budget_used
 
 _STATES = {
     State.CONNECTING: ("CONNECTING", "idle"),
@@ -150,13 +148,14 @@ class ValuesPanel(QFrame):
         self.table.verticalHeader().setDefaultSectionSize(
             px(size * (2.6 if count <= 5 else 1.6 if count <= 10 else 1.25))
         )
-        self.result, self.advice = label(role="heading", wrap=True), label(wrap=True)
-        layout = column(self.torque, (self.table, 1), self.result, self.advice)
+        self._findings = Findings()
+        layout = column(self.torque, (self.table, 1), self._findings)
         layout.setSpacing(3)
         self.setLayout(layout)
         self._drawn: object = None
 
     def draw(self, frame: Frame) -> None:
+        self._findings.draw(frame)
         record, torque = frame.record, frame.record.torque
         if (key := (torque, record.recommendation, frame.hides_torque)) == self._drawn:
             return
@@ -179,24 +178,3 @@ class ValuesPanel(QFrame):
                 for i, p in enumerate(record.protocol.parameters)
             ]
         )
-
-    def draw_progress(self, frame: Frame) -> None:
-        record = frame.record
-        validation = None if frame.blinded else validate(record)
-        benefit = record.generations[-1].view.get("benefit") if record.generations else None
-        if benefit and advice(record):  # It has the gain too, and its interval is the tested one.
-            benefit = None
-        if validation and validation.headline:
-            word = "Validated" if is_complete(record) else "Validation so far"
-            self.result.setText(f"{word}: {validation}")
-        elif not (frame.blinded or benefit) and (found := preference(record)) and found.headline:
-            self.result.setText(f"Blind comparisons: {found.headline}")
-        elif benefit:
-            gain = "{:.0f}% ({:.0f}% to {:.0f}%)".format(*benefit)
-            self.result.setText(f"Predicted gain over the start: {gain}, not validated")
-        else:
-            self.result.setText("")
-        optimizing = not record.conditions or record.conditions[-1].kind is not Kind.VALIDATION
-        self.advice.setText(str(advice(record) or "") if optimizing else "")
-        for text in self.result, self.advice:
-            text.setVisible(bool(text.text()))

@@ -40,7 +40,7 @@ from protocols.record.events import (
     StateChanged,
     Status,
 )
-from protocols.record.schedule import coming_step, is_optimizing
+from protocols.record.schedule import coming_step, is_optimizing, step_left_behind
 from protocols.session.runner import Session
 
 _FRAME_MS = 100
@@ -150,7 +150,8 @@ class LivePage(QWidget):
         for _ in range(self._events.qsize()):
             self._take(self._events.get())
         record, state = self.record, self.record.state.state
-        self.dashboard.draw(frame := Frame(record, self.session.now_s, is_blinded(record)))
+        frame = Frame(record, self.session.now_s, is_blinded(record), running=not is_over)
+        self.dashboard.draw(frame)
         self.drawn.emit(frame)
         for command, each in self.buttons.items():
             guarded = time.monotonic() < self._guarded_until.get(command, 0.0)
@@ -331,7 +332,7 @@ def _may_reject(frame: Frame) -> bool:
     last = record.conditions[-1] if record.conditions else None
     if last is None or not (last.is_open or last.status is Status.INTERRUPTED):
         return False
-    if frame.hides(last):
+    if frame.hides(last) or step_left_behind(record):
         return True
     if last.is_open or last.parameters is None:
         return last.parameters is not None

@@ -60,7 +60,8 @@ def test_at_zero_torque_only_a_setting_that_was_cut_short_can_be_rejected(start)
     live.session.send(Command.FINISH_OPTIMIZATION)
     live.session.send(Command.STOP)
     until(lambda: live.record.state.state is State.PAUSED)
-    assert not is_offered(live)
+    click(live, "Reject")
+    until(lambda: len(live.record.rejections) == 3)
 
 
 def test_the_second_of_a_pair_can_be_rejected_after_a_stop(start):

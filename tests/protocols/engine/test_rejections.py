@@ -122,3 +122,23 @@ def test_a_rejected_recommendation_does_not_start_the_next_session():
     reject(bench)
     with pytest.raises(InputError, match="rejected"):
         starting_from(bench.protocol.text, bench.record)
+
+
+@pytest.mark.parametrize(
+    "plan",
+    [PHASES, phases('kind = "preference"', 'kind = "preference-validation"')],
+    ids=["cost", "preference"],
+)
+def test_the_last_setting_of_a_search_that_was_finished_early_can_be_rejected_after_a_stop(plan):
+    bench = Bench(protocol_of(plan)).started()
+    go_until(bench, lambda: bench.rows[-1].kind is not Kind.WARM_UP and bench.record.under_way)
+    felt = tuple(bench.device.values.values())
+    bench.do(Command.FINISH_OPTIMIZATION)
+    bench.do(Command.STOP)
+    setting, _ = reject(bench)
+    assert setting == pytest.approx(felt)
+    assert bench.record.is_rejected(felt) and bench.device.values is None
+    bench.do(Command.GO)
+    bench.until(State.READY)
+    assert "validation" in bench.record.state.message or "blind" in bench.record.state.message
+    assert first_disagreement(bench.record) is None

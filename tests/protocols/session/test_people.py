@@ -10,11 +10,13 @@ from app.cli import app
 from devices import InputError
 from protocols import load_protocol, read_session, simulate
 from protocols.analysis.searched import measured_rows, prior_from
+from protocols.engine.commands import Command
 from protocols.file.parsing import parse_protocol
+from protocols.record.events import State
 from protocols.record.schedule import is_complete, measured_s
 from protocols.session.dry_run import build_rig, landscape_of, person_of
 from protocols.session.verify import first_disagreement
-from tests.sessions import protocol_of, text_of
+from tests.sessions import Bench, protocol_of, text_of
 
 
 @pytest.mark.parametrize("preset", ["ankle", "hip", "hip-knee-ankle"])
@@ -44,6 +46,22 @@ def test_the_generation_under_way_is_finished_on_request(strategy, whole, condit
     record = simulate(protocol_of(optimizer=options))
     assert len(measured_rows(record)) == conditions
     assert is_complete(record)
+
+
+@pytest.mark.parametrize(("budget_min", "conditions"), [(1, 3), (2, 8)])
+def test_a_generation_left_unfinished_is_taken_up_only_for_a_budget_with_time_left(
+    budget_min, conditions
+):
+    options = {"strategy": "cma", "sample_s": 30, "budget_min": 5, "whole_generations": True}
+    bench = Bench(protocol_of(optimizer=options)).started()
+    bench.until(lambda: len(bench.rows) == 3)
+    bench.do(Command.FINISH_OPTIMIZATION)
+    bench.until(State.ENDED)
+    bench.resume(protocol=text_of(optimizer=options | {"budget_min": budget_min}))
+    while bench.state is not State.ENDED:
+        bench.until(lambda: bench.state in (State.READY, State.ENDED))
+        bench.do(Command.GO)
+    assert len(measured_rows(bench.record)) == conditions
 
 
 def test_guided_learns_from_every_condition_and_so_keeps_to_its_budget():
