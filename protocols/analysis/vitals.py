@@ -11,10 +11,11 @@ _GAS_S = 30
 
 
 def heart_rate_bpm(record: Record, now_s: float) -> float:
-    """The latest reading; NaN if there is no recent one."""
+    """The latest of the cost's source, or else of another; NaN if there is no recent one."""
     rates = record.breaths_between(now_s - _HEART_S, now_s)["heart_rate_bpm"]
     known = rates[rates > 0]
-    return float(known[-1]) if len(known) else math.nan
+    time_s, other = record.other_heart_rate
+    return float(known[-1]) if len(known) else other if time_s >= now_s - _HEART_S else math.nan
 
 
 def exchange_ratio(record: Record, now_s: float) -> float:

@@ -67,6 +67,7 @@ class Record:
         self.comfort: dict[int, float] = {}
         self.preference: PreferenceFound | None = None
         self.preference_ended: PreferenceEnded | None = None
+        self.other_heart_rate = -math.inf, math.nan  # A further source's latest, after its time.
         self.time_s = 0.0
         self._breaths = np.empty(0, BREATH_ROW)
         self._breath_count = 0
@@ -196,7 +197,7 @@ class Record:
             case Checkpoint():
                 self.checkpoint = event
             case Samples():
-                pass
+                self._note_heart_rate(event)
             case _:
                 self._add_entry(event)
 
@@ -240,6 +241,13 @@ class Record:
             self._breaths = np.concatenate([self._breaths, room])
         self._breaths[self._breath_count] = tuple(getattr(breath, n) for n in breath.__slots__)
         self._breath_count += 1
+
+    def _note_heart_rate(self, samples: Samples) -> None:
+        for source in self.protocol.sources:
+            rates = samples.channels.get(f"{source.name}.heart_rate_bpm", ())
+            for time_s, rate in zip(samples.times_s, rates, strict=False):
+                if rate > 0:
+                    self.other_heart_rate = time_s, rate
 
     def _add_entry(self, entry: Entry) -> None:
         self.entries.append(entry)

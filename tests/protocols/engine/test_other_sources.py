@@ -6,6 +6,7 @@ import pytest
 
 from devices import InputError, Reading
 from protocols import simulate
+from protocols.analysis.vitals import heart_rate_bpm
 from protocols.engine.commands import Command
 from protocols.engine.links import open_links
 from protocols.file.text import without_password
@@ -90,3 +91,12 @@ def test_mistakes_are_named(extra, said):
 def test_a_sources_password_is_not_stored():
     text = text_of('[[source]]\nname = "b"\nkind = "omnia"\npassword = "hunter22"\n')
     assert "hunter22" not in without_password(text)
+
+
+def test_its_heart_rate_is_shown_where_the_cart_gives_none():
+    bench = bench_with()
+    bench.run(10)
+    rate = bench.record.breaths["heart_rate_bpm"][-1]
+    bench.record.breaths["heart_rate_bpm"] = np.nan
+    assert heart_rate_bpm(bench.record, bench.now_s) == pytest.approx(rate, abs=10)
+    assert np.isnan(heart_rate_bpm(bench.record, bench.now_s + 20))
