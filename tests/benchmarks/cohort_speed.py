@@ -53,7 +53,8 @@ def main():
     met = True
     with tempfile.TemporaryDirectory() as scratch:
         simulate(load_protocol("ankle"), latest := Path(scratch, "latest.h5"))
-        for name, source in {"format 2": latest, "format 1": ROOT / "data/example.h5"}.items():
+        first = ROOT / "tests/release/1.0/ankle.h5"
+        for name, source in {"format 2": latest, "format 1": first}.items():
             folder = Path(scratch, name)
             cohort = create_cohort(folder, "ankle", coded_ids(PEOPLE), ["full"], simulated=True)
             for member in cohort.roster:

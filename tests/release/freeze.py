@@ -1,4 +1,7 @@
-"""Pins this version's names, commands and files in a new folder: python -m tests.release.freeze"""
+"""Pins this version's names, commands and files in a new folder, and renews data/example.h5.
+
+python -m tests.release.freeze
+"""
 
 import contextlib
 import json
@@ -27,7 +30,7 @@ DRY_RUNS = "ankle.toml as-cma 16", "hip.toml cma 8", "openexo-ankle.toml as-cma 
 # What the operator does as each of these optimization conditions begins.
 SCRIPT = {
     2: [Command.SKIP],
-    4: [Command.REDO, Note("Größe: 5 µm")],
+    4: [Command.REDO, Note("Stumbled; strap tightened by ½ cm.")],
     6: [Command.REJECT, Command.GO],
 }
 
@@ -77,6 +80,11 @@ def write_sessions():
         process.kill()
     for leftover in "prior.json", "p.toml", "crashed.h5.lock", "crashed.h5.journal-shm":
         Path(leftover).unlink(missing_ok=True)
+
+
+def write_example():
+    operated(load_protocol(shutil.copy(ROOT / "protocols/presets/ankle.toml", ".")), Path("e.h5"))
+    shutil.copy("e.h5", ROOT / "data/example.h5")
 
 
 def write_cohort(folder):
@@ -147,6 +155,8 @@ def freeze(release, scratch):
     save("record", stored | {"breaths": list(record.breaths.dtype.names)})
     exoloop("export", files / "as-cma.h5", "--out", scratch / "export")
     save("columns", surface.columns(scratch / "export"))
+    with contextlib.chdir(scratch):
+        write_example()
 
 
 if __name__ == "__main__":

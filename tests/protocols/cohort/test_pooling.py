@@ -175,7 +175,7 @@ def test_an_excluded_condition_keeps_its_place_in_the_order():
 def test_released_files_are_checked_by_one_process_and_a_damaged_one_is_named(
     tmp_path, monkeypatch
 ):
-    whole = (ROOT / "data/example.h5").read_bytes()
+    whole = (ROOT / "tests/release/1.0/ankle.h5").read_bytes()
     files = {"a": whole + b"a", "b": whole[:150_000], "c": whole + b"c", "d": whole + b"d"}
     for name, data in files.items():
         (tmp_path / f"{name}.h5").write_bytes(data)
