@@ -1,6 +1,6 @@
 """STOP, frames and replay in a real window: xvfb-run python -m tests.benchmarks.window_speed
 
-Linux only. Name any of stop and long to run only those.
+Linux only. Name any of stop, long and redraws to run only those.
 """
 
 import os
@@ -15,11 +15,14 @@ from queue import SimpleQueue
 import numpy as np
 from PySide6.QtCore import QEvent, Qt, QTimer
 from PySide6.QtGui import QKeyEvent
-from PySide6.QtWidgets import QApplication
+from PySide6.QtWidgets import QApplication, QWidget
 
+from app.gui.dashboard.dashboard import Dashboard
+from app.gui.dashboard.frame import Frame
 from app.gui.launch import prepare
 from app.gui.window import MainWindow
 from devices.transports import SerialTransport
+from protocols import load_protocol, simulate
 from protocols.engine.commands import Command
 from protocols.record.events import State
 from protocols.session.launch import start_session
@@ -118,6 +121,29 @@ def long(window, folder):
     replay(window, session.path)
 
 
+def redraws(window, _):
+    """The frame in which a condition ends is the longest that Esc can be kept waiting."""
+    for preset in "ankle", "hip-knee-ankle":
+        record = simulate(load_protocol(preset, strategy="guided"))
+        board, medians = Dashboard(record, QWidget()), {}
+        board.resize(window.size())
+        board.show()
+        for index in range(board.tabs.count()):
+            board.tabs.setCurrentIndex(index)
+            costs = []
+            for row in record.conditions[-30:]:
+                frame = Frame(record.until(row.end_s), row.end_s, running=True)
+                began = time.thread_time()
+                board.draw(frame)
+                for _ in range(4):
+                    QApplication.processEvents()
+                costs.append(time.thread_time() - began)
+            medians[board.tabs.tabText(index)] = np.median(costs)
+        board.close()
+        tabs = ", ".join(f"{tab} {1000 * cost:.0f} ms" for tab, cost in medians.items())
+        print(f"The frame at a condition's end, {preset}; median of 30: {tabs}")
+
+
 def replay(window, path):
     def drawn(action, *arguments):
         began = time.perf_counter()
@@ -142,6 +168,6 @@ if __name__ == "__main__":
         os.environ["EXOLOOP_HOME"] = name
         application, main_window = prepare(), MainWindow()
         main_window.show()
-        for benchmark in stop, long:
+        for benchmark in stop, long, redraws:
             if benchmark.__name__ in (sys.argv[1:] or [benchmark.__name__]):
                 benchmark(main_window, Path(name))
