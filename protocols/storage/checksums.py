@@ -66,8 +66,8 @@ def add_checksums(file: h5py.File) -> None:
 def set_attribute(file: h5py.File, key: str, value: Any) -> None:
     """Change an attribute of the root, and its checksum."""
     file.attrs.modify(key, value)
-    if _stored(file):
-        _store(file, _stored(file) | {f"/@{key}": _checksum(_pieces(file, f"/@{key}"))})
+    if stored := stored_checksums(file):
+        _store(file, stored | {f"/@{key}": _checksum(_pieces(file, f"/@{key}"))})
 
 
 def seal(raw: BinaryIO) -> None:
@@ -172,7 +172,7 @@ def _store(file: h5py.File, checksums: dict[str, str]) -> None:
     file[CHECKSUMS] = np.bytes_(json.dumps(checksums))
 
 
-def _stored(file: h5py.File) -> dict[str, str]:
+def stored_checksums(file: h5py.File) -> dict[str, str]:
     """Empty where they are absent or illegible."""
     try:
         return dict(json.loads(file[CHECKSUMS][()]))
@@ -266,7 +266,7 @@ def _examine_here(path: Path, stall_s: float | None) -> Verdict:
         progress()
         file_bytes = path.stat().st_size
         with path.open("rb") as raw, h5py.File(raw, "r") as file:
-            wanted = _stored(file)
+            wanted = stored_checksums(file)
             altered = [part for part in wanted if differs(part)]
             if not wanted and file.attrs.get("format_version", 1) != 1:
                 altered = [CHECKSUMS]

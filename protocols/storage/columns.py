@@ -143,7 +143,7 @@ def _responses(record: Record) -> Table:
     rows, protocol, table = record.conditions, record.protocol, {}
     if protocol.preference:
         table["answer"] = text(row.answer for row in rows)
-    if protocol.comfort.ask or record.comfort:
+    if record.comfort or any(record.protocol_of(visit).comfort.ask for visit in record.visits):
         ratings = [record.comfort.get(row.index, math.nan) for row in rows]
         table["comfort"] = Column(np.array(ratings, float), f"0 to {protocol.comfort.best}")
     return table

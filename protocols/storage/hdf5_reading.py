@@ -13,6 +13,7 @@ import numpy as np
 
 from devices import InputError
 from protocols.file import disk
+from protocols.file.protocol import Protocol
 from protocols.record import BREATH_ROW, Record
 from protocols.record.events import (
     FORMAT_VERSION,
@@ -25,7 +26,7 @@ from protocols.record.events import (
     Revision,
     Status,
 )
-from protocols.storage.checksums import examine
+from protocols.storage.checksums import examine, stored_checksums
 from protocols.storage.codec import from_json
 from protocols.storage.columns import ENTRY_KINDS
 from protocols.storage.hdf5_writing import FORMAT
@@ -77,9 +78,22 @@ def hdf5_telemetry(path: Path) -> Iterator[Block]:
         # It may have changed since its record was read, and must not get fresh checksums.
         if any(part.startswith("telemetry/") for part in altered) and not _is_unchecked(path):
             raise _damaged(path, _changes(altered))
-        group = file["telemetry"]
-        for first in range(0, len(group["time_s"]), BLOCK_ROWS):
-            yield {name: column[first : first + BLOCK_ROWS] for name, column in group.items()}
+        columns = _telemetry_columns(file)
+        for first in range(0, len(columns["time_s"]), BLOCK_ROWS):
+            yield {name: column[first : first + BLOCK_ROWS] for name, column in columns.items()}
+
+
+def _telemetry_columns(file: h5py.File) -> dict[str, h5py.Dataset]:
+    """Without what a lab put beside them. In format 1, whatever fits `time_s` is a channel."""
+    group, written = file["telemetry"], stored_checksums(file)
+
+    def is_own(name: str, item: object) -> bool:
+        if written:
+            return f"telemetry/{name}" in written
+        shape = group["time_s"].shape
+        return isinstance(item, h5py.Dataset) and item.shape == shape and item.dtype.kind in "fiu"
+
+    return {name: item for name, item in group.items() if is_own(name, item)}
 
 
 @contextlib.contextmanager
@@ -151,8 +165,7 @@ def _record(file: h5py.File) -> Record:
             record.add(from_json(ENTRY_KINDS[row["kind"]].__name__, data))
         else:
             record.add(Remark(row["time_s"], RemarkKind(row["kind"]), row["text"]))
-    count = len(record.protocol.names)
-    record.conditions = list(_conditions(file, count))
+    record.conditions = list(_conditions(file, record.protocol))
     for row in _rows(file["generations"], [f.name for f in fields(Generation)]):
         row["recommendation"], row["mean"] = tuple(row["recommendation"]), tuple(row["mean"])
         row["covariance"] = None if np.isnan(row["covariance"]).any() else row["covariance"]
@@ -170,15 +183,15 @@ def _record(file: h5py.File) -> Record:
     return record
 
 
-def _conditions(file: h5py.File, parameter_count: int) -> Iterator[Condition]:
+def _conditions(file: h5py.File, protocol: Protocol) -> Iterator[Condition]:
     revises: dict[int, list[Revision]] = defaultdict(list)
     for row in _rows(file["revisions"], ["revised_by", "condition", "cost", "cost_sd"]):
         revises[row.pop("revised_by")].append(Revision(**row))
     names = [f.name for f in fields(Condition) if f.name not in ("index", "revises")]
-    if "answer" not in file["conditions"]:  # Only sessions with comparisons have it.
+    if not protocol.preference:
         names.remove("answer")
     for index, row in enumerate(_rows(file["conditions"], names)):
-        if len(values := row["parameters"]) != parameter_count:
+        if len(values := row["parameters"]) != len(protocol.names):
             raise ValueError("its conditions and its protocol differ in their parameters")
         row["parameters"] = None if np.isnan(values).all() else tuple(values)
         row["kind"], row["status"] = Kind(row["kind"]), Status(row["status"])

@@ -6,7 +6,7 @@ import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import h5py
 import numpy as np
@@ -47,6 +47,9 @@ def write_hdf5(
                 with disk.patiently(earlier.open, "rb") as old_raw, h5py.File(old_raw, "r") as old:
                     _carry_over(old, file)
         checksums.seal(raw)
+    if earlier is not None:
+        with suppress(OSError):
+            shutil.copymode(earlier, path)
 
 
 def copy_file(source: Path, path: Path, *, as_open: bool = False) -> None:
@@ -140,7 +143,7 @@ def _write_telemetry(group: h5py.Group, blocks: Iterable[Block]) -> None:
 
 def _carry_over(old: h5py.Group | h5py.Dataset, new: h5py.Group | h5py.Dataset) -> None:
     for key in old.attrs.keys() - new.attrs.keys():
-        new.attrs[key] = old.attrs[key]
+        new.attrs.create(key, _attribute(old, key), dtype=old.attrs.get_id(key).dtype)
     for name in old if isinstance(old, h5py.Group) else ():
         link = old.get(name, getlink=True)
         if name in new:
@@ -149,3 +152,15 @@ def _carry_over(old: h5py.Group | h5py.Dataset, new: h5py.Group | h5py.Dataset) 
             old.copy(name, new)
         else:
             new[name] = link
+
+
+def _attribute(item: h5py.Group | h5py.Dataset, key: str) -> Any:
+    """Text as its bytes, since h5py reads text of other encodings but cannot write that back."""
+
+    def encoded(text: str) -> bytes:
+        return text.encode(errors="surrogateescape")
+
+    value, kind = item.attrs[key], h5py.check_string_dtype(item.attrs.get_id(key).dtype)
+    if kind is None or kind.length is not None or isinstance(value, h5py.Empty):
+        return value
+    return np.frompyfunc(encoded, 1, 1)(np.array(value, object))
