@@ -50,7 +50,7 @@ def export_session(found: Found, folder: Path, unblind: bool = False) -> list[Pa
     others = [folder / "session.mat", folder / "protocol.toml"]
     try:
         taken = [path for path in [*files.values(), *others] if path.exists()]
-        if taken and not (files["session"] in taken and session_id in _read(files["session"])):
+        if taken and not (files["session"] in taken and _ids(files["session"]) == [session_id]):
             raise InputError(
                 f"{taken[0]}: exists, and is not from this session. Choose another folder."
             )
@@ -58,7 +58,8 @@ def export_session(found: Found, folder: Path, unblind: bool = False) -> list[Pa
         for name, table in everything.items():
             flat = _flat(table, record.protocol.names)
             rows = list(zip(*(values.tolist() for values in flat.values()), strict=True))
-            write_csv(files[name], list(flat), rows, is_ascii=str(rows).isascii())
+            is_ascii = all(cell.isascii() for row in rows for cell in row if isinstance(cell, str))
+            write_csv(files[name], list(flat), rows, is_ascii)
         channels, count = _telemetry_shape(telemetry())
         write_csv(
             files["telemetry"], channels, _telemetry_rows(telemetry(), channels), is_ascii=True
@@ -74,8 +75,10 @@ def export_session(found: Found, folder: Path, unblind: bool = False) -> list[Pa
     return [*files.values(), *others]
 
 
-def _read(path: Path) -> str:
-    return disk.patiently(path.read_text, encoding="utf-8", errors="replace")
+def _ids(path: Path) -> list[str]:
+    """Those that begin a row. A lab's table that pools sessions has several."""
+    rows = disk.patiently(path.read_text, encoding="utf-8", errors="replace")
+    return re.findall(r'(?m)^"?([0-9a-f-]{36})\b', rows)
 
 
 def _tables(record: Record, unblind: bool) -> dict[str, Table]:
