@@ -7,8 +7,10 @@ that outlives its merge does no harm. It names the history that it extends by it
 import contextlib
 import json
 import sqlite3
+from bisect import insort
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
@@ -30,7 +32,10 @@ _TABLES = (
 
 @dataclass(frozen=True)
 class Contents:
-    """The journal takes over after event number `follows`, and ends with number `last`."""
+    """The journal takes over after event number `follows`, and ends with number `last`.
+
+    Of the telemetry, `events` holds only the latest batch, which may be the last sign of life.
+    """
 
     version: int
     session_id: str
@@ -115,8 +120,11 @@ def read_journal(session: Path) -> Contents | None:
         )
         events = [(number, from_json(kind, body)) for number, kind, body in rows]
         samples = db.execute("SELECT max(number) FROM telemetry").fetchone()[0] or 0
+        for block in _telemetry(db, samples - 1, samples):
+            columns = {name: values.tolist() for name, values in block.items()}
+            insort(events, (samples, Samples(columns.pop("time_s"), columns)), key=itemgetter(0))
         extends = db.execute("SELECT * FROM extends").fetchone()[0] if version > 1 else None
-        return Contents(version, session_id, follows, max(events[-1][0], samples), events, extends)
+        return Contents(version, session_id, follows, events[-1][0], events, extends)
 
 
 def journal_telemetry(session: Path, after: int, last: int) -> Iterator[Block]:

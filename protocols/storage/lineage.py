@@ -6,7 +6,7 @@ from collections import Counter
 import numpy as np
 
 from protocols.record import Record
-from protocols.record.events import Breath, Checkpoint, Condition, Event, Generation, Visit
+from protocols.record.events import Breath, Condition, Entry, Event, Visit
 from protocols.storage.journal import Contents
 
 
@@ -37,7 +37,7 @@ def is_within(journal: Contents, record: Record) -> bool:
     """Whether the record holds the journal's events, as it does once they are merged."""
     events = [event for _, event in journal.events]
     times_s = [event.time_s for event in events if isinstance(event, Breath)]
-    entries = [e for e in events if not isinstance(e, Breath | Condition | Generation | Checkpoint)]
+    entries = [event for event in events if isinstance(event, Entry)]
     return bool(np.isin(times_s, record.breaths["time_s"]).all()) and (
         Counter(map(_key, entries)) <= Counter(map(_key, record.entries))
     )

@@ -15,10 +15,11 @@ from protocols.file import disk
 from protocols.record import Record
 from protocols.record.events import Event, Remark, RemarkKind, Samples, Status, Visit
 from protocols.storage import folder
-from protocols.storage.hdf5_reading import hdf5_telemetry
+from protocols.storage.hdf5_reading import hdf5_telemetry, read_hdf5
 from protocols.storage.hdf5_writing import copy_file, write_hdf5
 from protocols.storage.journal import Journal, journal_path, read_journal, remove_journal
 from protocols.storage.reading import CRASHED, Found, find_session
+from protocols.storage.recent import unused
 from protocols.storage.recorder import Recorder
 from protocols.storage.telemetry import Block, block_of
 
@@ -30,7 +31,7 @@ class SessionLog:
 
     def __init__(self, found: Found, lock: folder.WriterLock, first: list[Event]) -> None:
         self.path, self.record = found.path, found.record
-        self._merged, self._lock = found.merged, lock
+        self._merged, self._extends, self._lock = found.merged, found.fingerprint, lock
         for event in first:
             self.record.add(event)
         session_id = self.record.visits[0].session_id
@@ -66,6 +67,9 @@ class SessionLog:
             _refuse_held(path)
             found = _without_stranger(path)
             first: list[Event] = []
+            if found.warning:  # The new journal would hide that an earlier one is missing.
+                found.record.entries.remove(found.warning)
+                first.append(found.warning)
             if row := found.record.under_way:
                 end_s = found.record.time_s
                 first.append(replace(row, status=Status.INTERRUPTED, end_s=end_s, reason=CRASHED))
@@ -103,11 +107,30 @@ class SessionLog:
             self._lock.release()
 
     def _write(self, to: Path) -> None:
+        self._refuse_another()
         earlier = self.path if self._merged else None
         write_hdf5(to, self.record, self._recorder.count, self._telemetry(), earlier=earlier)
 
+    def _refuse_another(self) -> None:
+        """A synced folder may bring another session, or another copy of this one, in its place."""
+        with contextlib.suppress(InputError):
+            stored = read_hdf5(self.path)
+            is_own = stored.session_id == self.record.visits[0].session_id
+            if not is_own or (stored.event_count and stored.fingerprint != self._extends):
+                raise FileExistsError("another session's file has taken its place")
+
+    def _is_whole_on_disk(self) -> bool:
+        if self._recorder.saved < self._recorder.count:
+            return False
+        try:
+            found = find_session(self.path)
+        except (InputError, OSError):
+            return False
+        return not found.warning and found.event_count == self._recorder.count
+
     def _telemetry(self) -> Iterator[Block]:
         if self._merged:
+            self._refuse_another()
             yield from hdf5_telemetry(self.path)
         yield from self._journal.telemetry(self._merged, self._recorder.saved)
         yield from (block_of(e) for _, e in self._recorder.waiting if isinstance(e, Samples))
@@ -118,12 +141,12 @@ class SessionLog:
             f"What was recorded is in {journal_path(self.path).name} beside it: keep them "
             "together, and ExoLoop reads and resumes them as one."
         )
-        if self._recorder.saved == self._recorder.count and journal_path(self.path).exists():
+        if self._is_whole_on_disk():
             return f"{failure} {beside}"
         name = f"{self.path.stem}-rescued-{time.strftime('%Y%m%d-%H%M%S')}.h5"
         for whole in (True, False) if with_telemetry else (False,):
             with contextlib.suppress(Exception):
-                copy, blocks = folder.home() / name, self._telemetry() if whole else ()
+                copy, blocks = unused(folder.home() / name), self._telemetry() if whole else ()
                 try:
                     write_hdf5(copy, self.record, self._recorder.count, blocks)
                 except Exception:
@@ -136,7 +159,18 @@ class SessionLog:
 
 def recover(path: Path) -> str | None:
     """Make an interrupted session's HDF5 file whole by itself. Returns a warning, as `close`."""
-    return None if _without_stranger(path).is_closed else SessionLog.reopen(path).close()
+    found = _without_stranger(path)
+    if not found.is_closed:
+        return SessionLog.reopen(path).close()
+    if not journal_path(found.path).exists():
+        return None
+    if found.warning:
+        return found.warning.text
+    with _writing(found.path) as lock:  # The journal outlived its merge.
+        if _without_stranger(found.path).is_closed:
+            remove_journal(found.path)
+        lock.release()
+    return None
 
 
 @contextlib.contextmanager

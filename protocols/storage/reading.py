@@ -29,6 +29,7 @@ class Found:
     """The first `merged` of the session's `event_count` events are in the HDF5 file.
 
     `fingerprint` is of those. `stranger` tells of a journal that lies there but does not belong.
+    `warning` is of a journal that could not be applied; it is in the record, but in no file.
     """
 
     path: Path
@@ -37,13 +38,15 @@ class Found:
     event_count: int
     fingerprint: str = ""
     stranger: str | None = None
+    warning: Remark | None = None
 
     @property
     def is_closed(self) -> bool:
         return self.merged == self.event_count
 
     def telemetry(self) -> Iterator[Block]:
-        if self.merged:
+        # A session that has closed meanwhile has moved its journal's telemetry to the file.
+        if self.merged or not journal_path(self.path).exists():
             yield from hdf5_telemetry(self.path)
         if not self.is_closed:
             yield from journal_telemetry(self.path, self.merged, self.event_count)
@@ -92,10 +95,11 @@ def find_session(path: Path) -> Found:
         )
         if not merged:
             raise InputError(f"{path}: {stranger or missing}")
+        warning = None
         if stranger or not stored.closed:
             text = f"This session {stranger or missing}"
-            stored.record.add(Remark(stored.record.time_s, RemarkKind.WARNING, text))
-        return Found(path, stored.record, merged, merged, stored.fingerprint, stranger)
+            stored.record.add(warning := Remark(stored.record.time_s, RemarkKind.WARNING, text))
+        return Found(path, stored.record, merged, merged, stored.fingerprint, stranger, warning)
     record = stored.record if merged else Record()
     for number, event in journal.events:
         if number > merged:
