@@ -2,6 +2,7 @@ import pytest
 
 from protocols import InputError, read_session, simulate
 from protocols.analysis.summary import summary
+from protocols.session.launch import CompleteError, resume_session
 from protocols.session.verify import first_disagreement
 from tests.sessions import phases, protocol_of
 
@@ -13,6 +14,12 @@ def test_a_training_session_walks_its_phases_and_is_complete():
     record = simulate(protocol_of(phases('kind = "warm-up"; minutes = 1')))
     assert [row.label for row in record.conditions] == ["warm-up"]
     assert summary(record)["complete"]
+
+
+def test_a_complete_session_without_an_optimization_is_offered_no_larger_budget(tmp_path):
+    simulate(protocol_of(phases('kind = "warm-up"; minutes = 1')), tmp_path / "s.h5")
+    with pytest.raises(CompleteError, match=r"is complete\.$"):
+        resume_session(tmp_path / "s.h5")
 
 
 def test_a_later_day_validates_the_optimum_that_it_is_given(tmp_path):
