@@ -55,7 +55,7 @@ class Monitor:
         self._has_breathed = False
         self._leaks = LeakWatch(self._screening, protocol.safety.leak_breaths)
         self._falls, self._applied = FallWatch(protocol.metabolics.tau_s), record.torque.values
-        self._heart_rate_s = -math.inf
+        self._heart_rate_s: dict[str, float] = {}
         self._channel_s: dict[str, float] = {}
         self._breach: str | None = None
         self._lasting: dict[object, str] = {}
@@ -70,7 +70,7 @@ class Monitor:
             self._window_s, self._counts = now_s, Counter()
         match report:
             case Reading() if link in self._others:
-                self._check_heart_rate(report.heart_rate_bpm or 0.0, now_s)
+                self._check_heart_rate(link, report.heart_rate_bpm or 0.0, now_s)
                 if self._within_rate(link, MAX_READINGS_HZ, f'The source "{link}" sends'):
                     self._others.hear(link, report, now_s)
             case Reading():
@@ -143,7 +143,8 @@ class Monitor:
             return f"No {what} for {longest_s:g} s. Check {where}."
         if self._expects_breaths and not self._has_breathed:
             return "Waiting for the first breath."
-        if self._safety.max_heart_rate_bpm and now_s - self._heart_rate_s > longest_s:
+        heard_s = max(self._heart_rate_s.values(), default=-math.inf)
+        if self._safety.max_heart_rate_bpm and now_s - heard_s > longest_s:
             return "No heart rate, so its limit cannot be checked. Check the sensor."
         return self._others.obstacle(now_s)
 
@@ -181,7 +182,7 @@ class Monitor:
         if not math.isnan(breath.value) or self._signal == "rating":
             self._breath_s, self._has_breathed = now_s, True
             self._leaks.note(breath.used or self._signal == "rating")
-        self._check_heart_rate(breath.heart_rate_bpm, now_s)
+        self._check_heart_rate("metabolics", breath.heart_rate_bpm, now_s)
         if not walking:
             self._falls.forget()
         elif self._signal == "metabolic":
@@ -197,12 +198,16 @@ class Monitor:
             )
             self._emit(Remark(now_s, RemarkKind.WARNING, f"{text} If it leaked, press Redo."))
 
-    def _check_heart_rate(self, rate: float, now_s: float) -> None:
+    def _check_heart_rate(self, link: str, rate: float, now_s: float) -> None:
+        """A sensor's breach lasts until it reads lower, or until it is silent and another reads."""
         most = self._safety.max_heart_rate_bpm
         if most and rate > 0:
-            self._heart_rate_s = now_s
+            self._heart_rate_s[link] = now_s
+            for other, heard_s in self._heart_rate_s.items():
+                if now_s - heard_s > self._safety.no_breath_s:
+                    self._lasting.pop(other, None)
             cause = f"Heart rate is {rate:.0f} bpm, above the limit of {most:g}."
-            self._judge("heart rate", rate <= most, f"{cause} Check the participant.")
+            self._judge(link, rate <= most, f"{cause} Check the participant.")
 
     def _hear_telemetry(self, line: Telemetry, now_s: float) -> None:
         for name in line.channels:

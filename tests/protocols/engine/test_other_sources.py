@@ -100,3 +100,15 @@ def test_its_heart_rate_is_shown_where_the_cart_gives_none():
     bench.record.breaths["heart_rate_bpm"] = np.nan
     assert heart_rate_bpm(bench.record, bench.now_s) == pytest.approx(rate, abs=10)
     assert np.isnan(heart_rate_bpm(bench.record, bench.now_s + 20))
+
+
+def test_one_sensor_within_the_heart_rate_limit_does_not_clear_another_above_it():
+    bench = bench_with(safety={"max_heart_rate_bpm": 180})
+    readings = [Reading(heart_rate_bpm=190)]
+    bench.engine.wiring.sources["spare"].poll = lambda now_s: readings and [readings.pop()]
+    bench.run(10)
+    bench.do(Command.GO)
+    assert bench.state is State.FAULT and bench.device.values is None
+    bench.run(25)  # It has been silent since, and the others are within the limit.
+    bench.do(Command.GO)
+    assert bench.device.values
