@@ -1,5 +1,6 @@
 """Teaches the preference search from the record's rows, which are all the state that it has."""
 
+from protocols.file.ramp import Values
 from protocols.record import Record
 from protocols.record.comparisons import ended_by, ends_comparison
 from protocols.record.events import Condition, Kind, PreferenceFound, Status
@@ -14,10 +15,8 @@ class PreferenceLearner:
 
     def learn(self, row: Condition) -> bool:
         """Whether it learned anything. Once the search is over, nothing moves its result."""
-        ended = self._record.preference_ended
-        is_open = self._compared < self._planned and not (ended and ended.time_s < row.start_s)
         ends = row.kind is Kind.PREFERENCE and ends_comparison(row)
-        if row.status is Status.REJECTED and row.parameters and (ends or is_open):
+        if row.status is Status.REJECTED and row.parameters and (ends or self._is_open_at(row)):
             self._search.reject(row.parameters)
         elif not ends:
             return False
@@ -34,12 +33,19 @@ class PreferenceLearner:
         return self._record.protocol.sendable(self._search.best)
 
     def found(self, time_s: float) -> PreferenceFound:
-        sendable, pair = self._record.protocol.sendable, None
-        if self._compared < self._planned:
-            try:
-                asked = self._search.ask()
-                pair = sendable(asked.a), sendable(asked.b)
-            except ValueError:  # Everything else was rejected, which ends the search.
-                pass
         low, high = (tuple(end.tolist()) for end in self._search.interval)
+        pair = self._pair()
         return PreferenceFound(time_s, self.lessons, self._compared, self.best, low, high, pair)
+
+    def _is_open_at(self, row: Condition) -> bool:
+        ended = self._record.preference_ended
+        return not (ended and ended.time_s < row.start_s) and self._pair() is not None
+
+    def _pair(self) -> tuple[Values, Values] | None:
+        if self._compared >= self._planned:
+            return None
+        try:
+            asked = self._search.ask()
+        except ValueError:  # Everything else was rejected, which ends the search.
+            return None
+        return self._record.protocol.sendable(asked.a), self._record.protocol.sendable(asked.b)
