@@ -1,7 +1,6 @@
 """Carries out the operator's requests."""
 
 import math
-from dataclasses import replace
 
 from protocols.engine.commands import Alarm, Command, Note, Rating, Request
 from protocols.engine.machine import ACCEPTED, StateMachine
@@ -111,22 +110,15 @@ class RequestHandler:
 
     def _reject(self) -> bool:
         """Reject what the participant has felt: this condition, or the one just cut short."""
-        sequencer, record = self._sequencer, self._machine.record
-        if sequencer.attempt is None and (left := step_left_behind(record)):
-            sequencer.open(left)
-            return self._settle(Status.REJECTED)
-        rows, attempt = record.conditions, sequencer.attempt
-        felt = attempt or (rows and rows[-1].status is Status.INTERRUPTED)
-        step = attempt.step if attempt else sequencer.upcoming()
-        if felt and step and step.kind.is_compared and step.kind is rows[-1].kind and not attempt:
-            # The pair would begin anew with A, but it may have been B that was cut short.
-            step = replace(step, label=rows[-1].label, values=rows[-1].parameters)
-            sequencer.open(step)
-        if not felt or step is None or step.values is None or step.values != rows[-1].parameters:
+        sequencer, attempt = self._sequencer, self._sequencer.attempt
+        step = attempt.step if attempt else step_left_behind(self._machine.record)
+        if step is None or step.values is None:
             sequencer.abandon(Status.INTERRUPTED, "The operator's stop")
             self._refuse("No assisted condition is under way, so there is nothing to reject.")
             return False
-        if step.settles_for:
+        if attempt is None:
+            sequencer.open(step)
+        elif step.settles_for:
             sequencer.abandon(Status.INTERRUPTED, "Rejected as uncomfortable")
             sequencer.open(step.settles_for)
         return self._settle(Status.REJECTED)

@@ -62,6 +62,7 @@ class Sequencer:
         try:
             if self._optimizer.collect(self._machine.now_s):
                 self._machine.move()
+                self._optimizer.start(self._machine.now_s)  # A rejection may have come meanwhile.
         except Exception as error:
             self.fault(self._wiring.disk_problem() or f"The optimizer failed: {error!r}.")
         state = self._machine.state

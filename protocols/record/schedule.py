@@ -16,7 +16,7 @@ from protocols.file.tables import (
     TimedPhase,
     ValidationPhase,
 )
-from protocols.record.comparisons import is_searching, next_feel
+from protocols.record.comparisons import next_feel
 from protocols.record.events import Condition, Kind, Status
 from protocols.record.record import Record
 
@@ -108,17 +108,26 @@ def coming_step(record: Record) -> Step | None:
 
 
 def step_left_behind(record: Record) -> Step | None:
-    """What a stop has just cut short, if its search was finished early and so it comes no more."""
+    """The assisted step that was cut short last, if nothing has followed it.
+
+    One of an earlier visit counts only if it is the next to be walked.
+    """
     row = record.conditions[-1] if record.conditions else None
-    if row is None or row.status is not Status.INTERRUPTED or row.end_s < record.visits[-1].time_s:
+    if row is None or row.status is not Status.INTERRUPTED or row.parameters is None:
         return None
-    if row.kind is Kind.OPTIMIZATION and not is_optimizing(record):
-        stage = Stage.ASSISTED
-    elif row.kind is Kind.PREFERENCE and not is_searching(record):
-        stage = Stage.PREFERENCE
-    else:
-        return None
-    place = row.kind, row.label, stage, row.phase, row.slot
+    kind, label, phase = row.kind, row.label, record.protocol.phases[row.phase]
+    if kind is Kind.SETTLING:
+        kind, label = Kind(phase.kind), phase.kind
+    if row.end_s < record.visits[-1].time_s:
+        step = coming_step(record)
+        if step is None or step.phase != row.phase:
+            return None
+        if kind is not Kind.OPTIMIZATION and not kind.is_compared:
+            return (step.settles_for or step) if step.values == row.parameters else None
+    elif isinstance(phase, ValidationPhase):
+        label = validation_order(record, phase)[row.slot][0]
+    stage = Stage.ASSISTED if kind in (Kind.WARM_UP, Kind.OPTIMIZATION) else Stage(kind)
+    place = kind, label, stage, row.phase, row.slot
     return Step(*place, row.parameters, row.planned_s, row.generation)
 
 
@@ -151,8 +160,8 @@ def _is_mid_generation(record: Record) -> bool:
         return False
     done = record.generations[-1].index + 1 if record.generations else 0
     rows = [row for row in record.conditions if row.kind is Kind.OPTIMIZATION]
-    if record.ended_early:  # The operator gave up the generation that was under way then.
-        rows = [row for row in rows if row.start_s > record.ended_early.time_s]
+    if ended := record.ended_early:  # The operator gave up the generation that was under way then.
+        rows = [row for row in rows if record.visit_at(row.start_s).time_s > ended.time_s]
     return any(row.generation >= done and row.status is Status.MEASURED for row in rows)
 
 

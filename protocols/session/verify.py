@@ -77,7 +77,7 @@ def _candidates(record: Record) -> Iterator[str]:
         if row.kind is Kind.OPTIMIZATION:
             trial = learner.ask(row.start_s)
             yield from _compare(record, _named(row), row.parameters, trial.x)
-            # Format 1 gave a trial that was rejected while settling the length of that period.
+            # A trial that was rejected for its settling period may have the length of that.
             timed = row.status is not Status.REJECTED
             if timed and not math.isclose(row.planned_s, trial.seconds, rel_tol=_VALUE_TOLERANCE):
                 yield (
@@ -108,7 +108,7 @@ def _comparisons(record: Record) -> Iterator[str]:
             pair = found.pair or [[math.nan] * len(found.best)] * 2
             side = np.array(pair[row.label == "B"])
             yield from _compare(record, _named(row), row.parameters, side, given)
-        elif row.kind is Kind.PREFERENCE_VALIDATION:
+        elif row.kind is Kind.PREFERENCE_VALIDATION and not _rejects_the_last(record, row):
             past.conditions = record.conditions[: row.index]
             undone = (e for e in record.entries if isinstance(e, RejectionUndone))
             past.undone = {e.condition for e in undone if e.time_s <= row.start_s}
@@ -119,6 +119,13 @@ def _comparisons(record: Record) -> Iterator[str]:
             if was := logged.get(found.lessons):
                 what = f"The preferred setting after comparison {found.compared}"
                 yield from _compare(record, what, was.best, np.array(found.best), given)
+
+
+def _rejects_the_last(record: Record, row: Condition) -> bool:
+    """Such a row repeats one that is checked already, though an undo may have changed the plan."""
+    last = record.conditions[row.index - 1]
+    was, now = ((r.kind, r.slot, r.label, r.parameters) for r in (last, row))
+    return (last.status, row.status) == (Status.INTERRUPTED, Status.REJECTED) and was == now
 
 
 def _compare(

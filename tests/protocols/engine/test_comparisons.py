@@ -9,9 +9,11 @@ from protocols.analysis.cues import Task, cue
 from protocols.analysis.preference import preference
 from protocols.engine.attempt import ANSWER_S
 from protocols.engine.commands import Command
+from protocols.file.parsing import parse_protocol
+from protocols.file.text import edited
 from protocols.record.events import Answer, Kind, State, Status
 from protocols.session.verify import first_disagreement
-from tests.sessions import Bench, phases, protocol_of, texts
+from tests.sessions import Bench, phases, protocol_of, text_of, texts
 
 
 def comparing(count=3, check="", **tables):
@@ -151,3 +153,41 @@ def test_rejecting_the_preferred_setting_ends_its_validation_and_is_a_loss():
     found, last = preference(bench.record), bench.rows[-1]
     assert (last.kind, last.status) == (Kind.PREFERENCE_VALIDATION, Status.REJECTED)
     assert found.rejected and found.headline.losses == 1 and bench.record.recommendation != best
+
+
+@pytest.mark.parametrize("crashes", [False, True])
+def test_a_rejection_after_an_undo_ends_the_comparison_that_was_cut_short(crashes):
+    bench = comparing(1, 'comparisons = 4; against = ["random"]')
+    answer(bench, Answer.B)
+    best = bench.record.preferred
+    for command in Command.REJECT, Command.STOP:
+        bench.do(Command.GO)
+        bench.until(lambda: held(bench) not in (None, best))
+        felt = bench.rows[-1]
+        bench.do(command)
+    if crashes:
+        bench.resume()
+        bench.until(State.READY)
+        bench.do(Command.STOP)
+    bench.do(Command.UNDO_REJECTION)
+    bench.do(Command.REJECT)
+    assert [(r.slot, r.parameters) for r in bench.record.rejections] == [(1, felt.parameters)]
+    assert first_disagreement(bench.record) is None
+
+
+def test_a_search_that_ran_out_of_pairs_is_over_and_never_restarts_the_optimizer():
+    text = text_of(
+        phases('kind = "preference"; feel_s = 1', 'kind = "optimization"'),
+        optimizer={"strategy": "cma", "sample_s": 3},
+    )
+    coarse = '[[parameter]]\nname = "peak_torque"\nmin = 0.25\nmax = 0.5\nstart = 0.5\n'
+    text = text[: text.index("[[parameter]]")] + coarse + text[text.index("\n[optimizer]") :]
+    bench = Bench(parse_protocol(edited(text, {("parameter", 0, "resolution"): 0.25}))).started()
+    bench.do(Command.REJECT)
+    found = bench.record.preference
+    assert found.pair is None
+    bench.do(Command.UNDO_REJECTION)
+    bench.do(Command.GO)
+    bench.started().do(Command.REJECT)
+    assert bench.rows[-1].kind is Kind.OPTIMIZATION and bench.record.preference == found
+    assert first_disagreement(bench.record) is None

@@ -79,9 +79,9 @@ def test_a_setting_that_was_not_felt_cannot_be_rejected(generic):
     check = 'kind = "validation"; conditions = ["generic", "optimum"]; '
     check += f"generic = {{ peak_torque = {generic} }}"
     bench = Bench(protocol_of(phases('kind = "optimization"', check))).started()
-    for command in Command.STOP, Command.FINISH_OPTIMIZATION, Command.REJECT:
+    for command in Command.STOP, Command.FINISH_OPTIMIZATION, Command.REJECT, Command.REJECT:
         bench.do(command)
-    assert not bench.record.rejections
+    assert [row.parameters for row in bench.record.rejections] == [bench.rows[0].parameters]
     assert bench.record.state.message.startswith("Stopped.")
     assert "nothing to reject" in texts(bench.record, "refusal")[0]
 

@@ -9,10 +9,12 @@ from protocols.analysis.blinding import is_blinded
 from protocols.analysis.stopping import movement
 from protocols.analysis.validation import validate
 from protocols.engine.commands import Command
+from protocols.file.parsing import parse_protocol
 from protocols.record.events import Checkpoint, State
+from protocols.record.schedule import is_complete
 from protocols.session.dry_run import landscape_of
 from protocols.session.verify import first_disagreement
-from tests.sessions import Bench, phases, protocol_of, texts
+from tests.sessions import Bench, phases, protocol_of, text_of, texts
 
 QUICK = {"strategy": "cma", "sample_s": 60, "budget_min": 10}
 DAY = phases(
@@ -143,3 +145,18 @@ def test_a_standing_cost_above_walking_is_doubted_and_not_subtracted():
     record = simulate(protocol_of(extra, participant=typed, optimizer=QUICK | {"budget_min": 1}))
     assert "not to be trusted" in texts(record, "warning")[0]
     assert not validate(record).net
+
+
+def test_a_generation_given_up_during_a_ramp_is_not_taken_up_under_a_spent_budget():
+    def text(budget_min):
+        search = {"strategy": "cma", "sample_s": 3, "whole_generations": True}
+        return text_of(optimizer=search | {"budget_min": budget_min}, peak_torque={"max_step": 0.1})
+
+    bench = Bench(parse_protocol(text(10)))
+    bench.participant.pace = 0.1
+    bench.until(State.READY)
+    bench.do(Command.GO)
+    bench.do(Command.FINISH_OPTIMIZATION)
+    bench.until(State.ENDED)
+    bench.resume(protocol=text(0.05))
+    assert is_complete(bench.record)

@@ -6,7 +6,7 @@ from devices import InputError
 from protocols import read_session
 from protocols.analysis.carry_over import starting_from
 from protocols.analysis.validation import validate
-from protocols.engine.commands import Command
+from protocols.engine.commands import Alarm, Command
 from protocols.record.events import Kind, State, Status
 from protocols.session.verify import first_disagreement
 from protocols.storage.hdf5_writing import write_hdf5
@@ -142,3 +142,44 @@ def test_the_last_setting_of_a_search_that_was_finished_early_can_be_rejected_af
     bench.until(State.READY)
     assert "validation" in bench.record.state.message or "blind" in bench.record.state.message
     assert first_disagreement(bench.record) is None
+
+
+@pytest.mark.parametrize("first", [Command.STOP, Command.REDO, Alarm("The window was frozen.")])
+def test_reject_counts_while_the_optimizer_is_still_thinking(first):
+    bench = bench_of()
+    go_until(bench, lambda: bench.rows[-1].kind is Kind.OPTIMIZATION)
+    felt = bench.rows[-1].parameters
+    bench.engine.send(first)
+    assert reject(bench)[0] == felt
+    assert bench.device.values is None and bench.record.upcoming.values not in (None, felt)
+    assert first_disagreement(bench.record) is None
+
+
+@pytest.mark.parametrize("kind", [Kind.OPTIMIZATION, Kind.VALIDATION])
+def test_a_setting_that_was_settling_can_be_rejected_after_a_finish_and_a_stop(kind):
+    plan = ['kind = "optimization"', 'kind = "validation"; conditions = ["generic", "optimum"]']
+    plan[1] += "; generic = { peak_torque = 0.1 }"
+    plan.insert(kind is Kind.VALIDATION, 'kind = "rest"; minutes = 0.01')
+    bench = Bench(protocol_of(phases(*plan)))
+    bench.until(State.READY)
+    if kind is Kind.VALIDATION:
+        bench.do(Command.FINISH_OPTIMIZATION)
+    go_until(bench, lambda: bench.device.values)
+    settling = bench.rows[-1]
+    bench.do(Command.FINISH_OPTIMIZATION)
+    bench.do(Command.STOP)
+    assert (settling.kind, reject(bench)[0]) == (Kind.SETTLING, settling.parameters)
+    assert bench.rows[-1].kind is kind and bench.rows[-1].label in ("optimization", "generic")
+    assert first_disagreement(bench.record) is None
+
+
+def test_an_undo_does_not_keep_the_setting_that_was_cut_short_from_being_rejected():
+    bench = bench_of()
+    go_until(bench, lambda: at_second_optimum(bench))
+    reject(bench)
+    go_until(bench, lambda: bench.state is State.MEASURING)
+    felt = bench.rows[-1].parameters
+    bench.do(Command.STOP)
+    bench.do(Command.UNDO_REJECTION)
+    assert reject(bench)[0] == felt
+    finish(bench)
