@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 
 from optimizers import Strategy, Trial, restore
@@ -76,12 +77,25 @@ class Learner:
             # The strategy stands still for as long as its optimum is being validated.
             if row.kind is not Kind.VALIDATION or row.end_s < visit.time_s
         ]
-        for _ in range(_MOST_PASSED_OVER if visit.format > 1 else 0):
-            if not any(record.is_same(trial.x.tolist(), setting) for setting in rejected):
-                break
-            self.strategy.reject(trial)
-            trial = self.strategy.ask()
+
+        def is_barred(trial: Trial) -> bool:
+            return any(record.is_same(trial.x.tolist(), setting) for setting in rejected)
+
+        if visit.format > 1 and is_barred(trial):
+            for _ in range(self._passes_needed(is_barred)):
+                self.strategy.reject(trial)
+                trial = self.strategy.ask()
         return trial
+
+    def _passes_needed(self, is_barred: Callable[[Trial], bool]) -> int:
+        """Tried on a copy, so that asking twice gives one trial even where none is allowed."""
+        copy = restore(json.loads(self._state()))
+        assert isinstance(copy, Strategy)
+        for count in range(1, _MOST_PASSED_OVER + 1):
+            copy.reject(copy.ask())
+            if not is_barred(copy.ask()):
+                return count
+        return 0
 
     def learn_next(self) -> None:
         rows, strategy = self._record.conditions, self.strategy

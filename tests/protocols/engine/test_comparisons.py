@@ -175,14 +175,30 @@ def test_a_rejection_after_an_undo_ends_the_comparison_that_was_cut_short(crashe
     assert first_disagreement(bench.record) is None
 
 
-def test_a_search_that_ran_out_of_pairs_is_over_and_never_restarts_the_optimizer():
-    text = text_of(
-        phases('kind = "preference"; feel_s = 1', 'kind = "optimization"'),
-        optimizer={"strategy": "cma", "sample_s": 3},
-    )
+def on_two_settings(*plan):
+    text = text_of(phases(*plan, 'kind = "optimization"'), optimizer={"strategy": "cma"})
     coarse = '[[parameter]]\nname = "peak_torque"\nmin = 0.25\nmax = 0.5\nstart = 0.5\n'
     text = text[: text.index("[[parameter]]")] + coarse + text[text.index("\n[optimizer]") :]
-    bench = Bench(parse_protocol(edited(text, {("parameter", 0, "resolution"): 0.25}))).started()
+    return Bench(parse_protocol(edited(text, {("parameter", 0, "resolution"): 0.25}))).started()
+
+
+def test_where_every_setting_was_once_rejected_a_cost_still_goes_to_its_own_trial():
+    bench = on_two_settings(
+        'kind = "preference"; feel_s = 1', 'kind = "preference-validation"; comparisons = 2'
+    )
+    for command in Command.REJECT, Command.UNDO_REJECTION, Command.GO:
+        bench.do(command)
+    bench.started().until(lambda: held(bench) == (0.25,))
+    for command in Command.REJECT, Command.UNDO_REJECTION, Command.SKIP, Command.SKIP, Command.GO:
+        bench.do(command)
+    bench.started()
+    bench.do(Command.SKIP)
+    assert [row.slot for row in bench.rows if row.kind is Kind.OPTIMIZATION] == [0, 1]
+    assert not bench.record.generations and first_disagreement(bench.record) is None
+
+
+def test_a_search_that_ran_out_of_pairs_is_over_and_never_restarts_the_optimizer():
+    bench = on_two_settings('kind = "preference"; feel_s = 1')
     bench.do(Command.REJECT)
     found = bench.record.preference
     assert found.pair is None
