@@ -321,7 +321,7 @@ class LivePage(QWidget):
 
 
 def _may_reject(frame: Frame) -> bool:
-    """Whether a setting is being felt, or was cut short and would come again.
+    """Whether a setting is being felt, or was just cut short.
 
     Reject stops torque, so it is never withheld while there is any. Nor may it tell blinded
     conditions apart.
@@ -332,10 +332,6 @@ def _may_reject(frame: Frame) -> bool:
     last = record.conditions[-1] if record.conditions else None
     if last is None or not (last.is_open or last.status is Status.INTERRUPTED):
         return False
-    if frame.hides(last) or step_left_behind(record):
+    if frame.hides(last):
         return True
-    if last.is_open or last.parameters is None:
-        return last.parameters is not None
-    if last.kind.is_compared:  # The pair begins anew with A, whichever side was cut short.
-        return (step := coming_step(record)) is not None and step.kind is last.kind
-    return record.upcoming is not None and record.upcoming.values == last.parameters
+    return (last.parameters if last.is_open else step_left_behind(record)) is not None
