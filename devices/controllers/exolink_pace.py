@@ -20,8 +20,11 @@ class Pace:
         self._round_trip_s = math.inf
 
     def note_sent(self, message: Message, now_s: float) -> None:
-        long_s = {"HELLO": self._hello_s, "SET": 2 * self._line_s(message)}
-        self.free_s = max(self.free_s, now_s) + long_s.get(message.word, self.ping_s)
+        if message.word == "SET":
+            both_ways_s = 2 * self._line_s(message)
+        else:
+            both_ways_s = self._hello_s if message.word == "HELLO" else self.ping_s
+        self.free_s = max(self.free_s, now_s) + both_ways_s
 
     def note_answered(self, message: Message, after_s: float) -> None:
         self.free_s = -math.inf

@@ -19,6 +19,8 @@ class RateLimit:
 
     def __call__(self, reports: list[Report], now_s: float) -> list[Report]:
         """The same reports, with readings beyond the limit averaged into blocks."""
+        if not reports and not self._waiting:
+            return reports
         passed_s = 0.0 if self._last_s is None else max(0.0, now_s - self._last_s)
         self._last_s = now_s
         self._allowance = min(_BURST, self._allowance + passed_s * _REFILL_PER_S)

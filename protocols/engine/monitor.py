@@ -143,8 +143,9 @@ class Monitor:
             return f"No {what} for {longest_s:g} s. Check {where}."
         if self._expects_breaths and not self._has_breathed:
             return "Waiting for the first breath."
-        heard_s = max(self._heart_rate_s.values(), default=-math.inf)
-        if self._safety.max_heart_rate_bpm and now_s - heard_s > longest_s:
+        if self._safety.max_heart_rate_bpm and all(
+            now_s - heard_s > longest_s for heard_s in self._heart_rate_s.values()
+        ):
             return "No heart rate, so its limit cannot be checked. Check the sensor."
         return self._others.obstacle(now_s)
 

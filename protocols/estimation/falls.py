@@ -54,7 +54,8 @@ class FallWatch:
             if (fall := _drop(powers, before, after)) > _LEAST_FALL:
                 # A return from a surge of effort is no fall.
                 fall = min(fall, _drop(powers, slice(split), after))
-                if fall - self._explained(fall, before, after) > self._threshold(before, after):
+                spare = fall - self._threshold(before, after)
+                if spare > 0 and spare > self._explained(fall, before, after):
                     self.forget()
                     return 1 - math.exp(-fall)
         return None
