@@ -46,6 +46,8 @@ from protocols.session.runner import Session
 _FRAME_MS = 100
 _ALARM_EVERY_S = 1.5
 _NOTICE_S = 12
+# A prompt keeps its room this long. Resizing the plots holds up Esc, so not just as torque starts.
+_ROOM_S = 5
 _WILL_PAUSE = "The session will pause when this condition ends."
 # The second half of a double click must not answer the next prompt too.
 _GUARDED = (Command.GO, Command.SKIP, Command.REJECT, Command.UNDO_REJECTION)
@@ -116,7 +118,7 @@ class LivePage(QWidget):
         if self.rehearsal:
             self.dashboard.tabs.setCornerWidget(self.rehearsal)
         self._state, self._sounded_at, self._notice_until = self.record.state.state, 0.0, 0.0
-        self._escape_at = 0.0
+        self._escape_at = self._room_until = 0.0
         self._guarded_until: dict[Command, float] = {}
         self._timer = QTimer(self)
         self._timer.timeout.connect(self.refresh)
@@ -262,8 +264,13 @@ class LivePage(QWidget):
             self._notice_until = 0.0
 
     def _show_prompt(self, text: str) -> None:
+        if text:
+            self._room_until = time.monotonic() + _ROOM_S
+        policy = self.prompt.sizePolicy()
+        policy.setRetainSizeWhenHidden(time.monotonic() < self._room_until)
+        self.prompt.setSizePolicy(policy)
         self.prompt.setVisible(bool(text))
-        if text != self.prompt.text():
+        if text and text != self.prompt.text():
             self.prompt.setText(text)
             self.prompt.setMinimumHeight(0)
             self.prompt.setMinimumHeight(max(0, self.prompt.heightForWidth(self.dashboard.width())))

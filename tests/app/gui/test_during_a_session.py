@@ -7,6 +7,7 @@ from PySide6.QtWidgets import QAbstractButton, QApplication
 from app.gui import dialogs
 from app.gui.dashboard.plot import Plot
 from app.gui.dashboard.tabs import LogTab
+from app.gui.live import page
 from protocols.engine.commands import Alarm, Note
 from protocols.engine.monitor import FALL
 from protocols.record.events import Remark, RemarkKind, State
@@ -46,6 +47,20 @@ def test_a_session_is_run_by_keys_alone(window, live):
     for keys in "Alt+E", "Shift+Tab", "Space":
         press(keys)
     shows(live, "ENDED")
+
+
+def test_the_plots_are_resized_only_a_while_after_torque_starts(live, monkeypatch):
+    press("Esc")
+    until(live.prompt.isVisible)
+    monkeypatch.setattr(page, "_ROOM_S", 3600)
+    QTest.qWait(300)
+    height = live.dashboard.height()
+    click(live, "Resume")
+    until(lambda: not live.prompt.isVisible())
+    QTest.qWait(300)
+    assert live.dashboard.height() == height
+    live._room_until = 0.0
+    until(lambda: live.dashboard.height() > height)
 
 
 def test_questions_neither_stack_nor_cover_stop(window, live):
