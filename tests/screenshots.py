@@ -61,7 +61,7 @@ def main(folder):
     until(lambda: "FAULT" in words(live))
     save(window, "fault")
     live.session.send(Command.END)
-    live.session.wait()
+    until(lambda: not live.is_running)
 
     theme.apply_theme(dark=False)
     window.replay(Path(example))
