@@ -54,6 +54,19 @@ def assisting_after(exo):
     return commands
 
 
+def stop_while_motors_on_waits(bench, stalled_s):
+    """The board stalls with that command in its queue, and STOP comes meanwhile."""
+    exo = bench.exo
+    bench.until(State.READY)
+    bench.do(Command.GO)
+    bench.until(lambda: [it for it in exo._store if it[0] == "x"])
+    exo.busy = True
+    bench.do(Command.STOP)
+    bench.run(stalled_s)
+    exo.busy = False
+    return exo
+
+
 def letters(exo):
     return "".join(letter for letter, _ in exo.heard)
 
@@ -198,14 +211,7 @@ def test_after_a_drop_inside_a_message_the_stop_is_not_swallowed(bench, writes):
 
 
 def test_a_stop_that_is_overtaken_in_the_reversed_queue_still_ends_in_a_stop(bench):
-    exo = bench.exo
-    bench.until(State.READY)
-    bench.do(Command.GO)
-    bench.until(lambda: [it for it in exo._store if it[0] == "x"])
-    exo.busy = True
-    bench.do(Command.STOP)
-    bench.run(0.125)
-    exo.busy = False
+    exo = stop_while_motors_on_waits(bench, stalled_s=0.125)
     bench.run(0.125)
     assert exo.motors_on
     bench.run(1)
@@ -289,14 +295,7 @@ def test_a_trial_that_is_started_in_reverse_order_gives_no_torque(bench):
 
 
 def test_a_stop_that_is_reversed_whole_still_ends_with_the_motors_off(bench):
-    exo = bench.exo
-    bench.until(State.READY)
-    bench.do(Command.GO)
-    bench.until(lambda: [it for it in exo._store if it[0] == "x"])
-    exo.busy = True
-    bench.do(Command.STOP)
-    bench.run(0.875)
-    exo.busy = False
+    exo = stop_while_motors_on_waits(bench, stalled_s=0.875)
     bench.run(1)
     assert is_stopped(exo)
 
